@@ -3,7 +3,7 @@ import { copyFileSync, existsSync, readdirSync, renameSync, rmSync } from 'node:
 import { join } from 'node:path'
 import { hostTarget, npm, runTool, step } from './steps.mjs'
 
-const ADDON_TYPES = 'src/native/addon.d.ts'
+const ADDON_TYPES = 'src/main/native/addon.d.ts'
 const addonsIn = (folder) => readdirSync(folder).filter((file) => file.endsWith('.node'))
 
 // When npm itself calls this, as `prepare` after an install, it has just put the dependencies in place.

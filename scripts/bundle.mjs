@@ -6,7 +6,7 @@ import { dirname, relative, resolve } from 'node:path'
 import { rolldown } from 'rolldown'
 
 /** The paths to the binaries are relative to the first. The command needs the rest to report that none loads. */
-const LEFT_OUT = ['src/native/load', 'src/errors', 'src/describe', 'src/options/read']
+const LEFT_OUT = ['src/main/native/load', 'src/main/errors', 'src/main/describe', 'src/main/options/read']
 const TABLE = '\0table'
 
 const portable = (path) => path.replaceAll('\\', '/')

@@ -1,7 +1,7 @@
 import test from 'ava'
 import { UnavailableError } from 'ferrojwt'
 import { MemoryStore } from 'ferrojwt/tokens'
-import { native } from '../../dist/src/native/binding.js'
+import { native } from '../../dist/src/main/native/binding.js'
 import { coded, password, setUp, tally, times } from './setup.mjs'
 
 const wrong = coded('ERR_CREDENTIALS_INVALID')

@@ -7,7 +7,7 @@ import { Guard, permissions } from 'ferrojwt/http'
 import { generateSalt, generateSecretKey, SecureTokenManager } from 'ferrojwt/tokens'
 
 const { madeAt, secureToken: python } = JSON.parse(
-  readFileSync(new URL('../encryption/fixtures/python.json', import.meta.url)),
+  readFileSync(new URL('../main/jwe/fixtures/python.json', import.meta.url)),
 )
 process.env.TZ = python.zone
 for (const name of ['SECRET_KEY', 'SALT', 'DEFAULT_EXPIRATION_HOURS']) delete process.env[name]

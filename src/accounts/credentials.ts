@@ -1,4 +1,4 @@
-import { AccountError } from '../errors'
+import { AccountError } from '../main/errors'
 import { computeHash, inHashQueue, matchesHash, normalisePassword } from './password'
 import { type Cost, hashPrefix } from './password-cost'
 import type { AccountStore, StoredUser } from './store'

@@ -1,5 +1,5 @@
-import { describeType, quote } from '../describe'
-import { AccountError } from '../errors'
+import { describeType, quote } from '../main/describe'
+import { AccountError } from '../main/errors'
 
 /** A username or an address: as it is shown, and as it is compared. */
 export interface Name {

@@ -1,5 +1,5 @@
-import { invalidOption, optional, readOptions } from '../options/read'
-import { flag, integer } from '../options/values'
+import { invalidOption, optional, readOptions } from '../main/options/read'
+import { flag, integer } from '../main/options/values'
 
 /** What one Argon2id hash costs. The defaults are OWASP's: 19 MiB, 2 iterations, 1 lane. */
 export interface PasswordCost {

@@ -1,6 +1,6 @@
 import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto'
-import { describeType } from '../describe'
-import { TokenError } from '../errors'
+import { describeType } from '../main/describe'
+import { TokenError } from '../main/errors'
 import type { StoredSession } from './store'
 
 // A refresh token is `frt1_`, the session's id, a secret, and an HMAC of those under the session's `reuseKey`.

@@ -1,5 +1,5 @@
-import { TokenError } from '../errors'
-import type { Clock } from '../options/time'
+import { TokenError } from '../main/errors'
+import type { Clock } from '../main/options/time'
 import type { AccessTokens } from './access-tokens'
 import { wrongCredentials } from './credentials'
 import { type PublicUser, toPublicUser } from './public-user'

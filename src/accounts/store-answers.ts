@@ -1,4 +1,4 @@
-import { describeType } from '../describe'
+import { describeType } from '../main/describe'
 import type { AccountStore, StoredSession, StoredUser } from './store'
 
 // Drivers give a BIGINT as a string, a boolean as 1 and a column under its own name. Unchecked, a `generation` that is

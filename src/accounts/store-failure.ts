@@ -1,5 +1,5 @@
-import { quote } from '../describe'
-import { JwtError, UnavailableError } from '../errors'
+import { quote } from '../main/describe'
+import { JwtError, UnavailableError } from '../main/errors'
 
 /** The error for a store that did not answer within `seconds`. */
 export function storeIsLate(store: string, seconds: number): UnavailableError {

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
-import { AccountError } from '../errors'
-import { optional, readOptions } from '../options/read'
-import type { Clock } from '../options/time'
-import { integer } from '../options/values'
+import { AccountError } from '../main/errors'
+import { optional, readOptions } from '../main/options/read'
+import type { Clock } from '../main/options/time'
+import { integer } from '../main/options/values'
 import { invalidField, isUserId, lookupKey, type Name, readForm, readString } from './fields'
 import type { AccountStore, StoredUser, UserChange } from './store'
 

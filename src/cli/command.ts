@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util'
-import { quote } from '../describe'
-import { invalidOption } from '../options/read'
+import { quote } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 import { print } from './terminal'
 
 /** One option. The same row drives the parser and `--help`. */

@@ -1,7 +1,7 @@
 import { createReadStream, existsSync, fstatSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
-import { TokenError } from '../errors'
-import { invalidOption } from '../options/read'
+import { TokenError } from '../main/errors'
+import { invalidOption } from '../main/options/read'
 import { tell } from './terminal'
 
 export const MOST_INPUT_BYTES = 1024 * 1024

@@ -1,8 +1,8 @@
-import { KeyPair } from '../keys/key-pair'
-import { PublicKey } from '../keys/public-key'
-import { SecretKey } from '../keys/secret-key'
-import { readVariable } from '../options/environment'
-import { invalidOption } from '../options/read'
+import { KeyPair } from '../main/keys/key-pair'
+import { PublicKey } from '../main/keys/public-key'
+import { SecretKey } from '../main/keys/secret-key'
+import { readVariable } from '../main/options/environment'
+import { invalidOption } from '../main/options/read'
 import { atMostOne, defined, type Given } from './command'
 import { readFile } from './input'
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { describeType } from '../describe'
-import { JwtError, TokenError } from '../errors'
-import { invalidOption } from '../options/read'
+import { describeType } from '../main/describe'
+import { JwtError, TokenError } from '../main/errors'
+import { invalidOption } from '../main/options/read'
 import type { Command } from './command'
 import { print, printJson, tell } from './terminal'
 import { reword } from './wording'

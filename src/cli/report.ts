@@ -1,5 +1,5 @@
-import { invalidOption } from '../options/read'
-import { instant, LAST_SECOND, systemClock } from '../options/time'
+import { invalidOption } from '../main/options/read'
+import { instant, LAST_SECOND, systemClock } from '../main/options/time'
 import { numeric } from './command'
 import { type Line, print, type Style, showJson } from './terminal'
 

@@ -1,4 +1,4 @@
-import { escapeUnprintable } from '../describe'
+import { escapeUnprintable } from '../main/describe'
 
 const STYLES = { good: '1;32', bad: '1;31', caution: '1;33', heading: '1', name: '36', aside: '2' }
 

@@ -1,10 +1,10 @@
-import { withDeadline } from '../deadline'
-import { describeType } from '../describe'
-import { TokenError, UnavailableError } from '../errors'
-import { type Claims, isClaims } from '../jwt/claims'
-import { PURPOSE, type TokenVerifier } from '../jwt/token-verifier'
-import { Verifier } from '../jwt/verifier'
-import { invalidOption } from '../options/read'
+import { withDeadline } from '../main/deadline'
+import { describeType } from '../main/describe'
+import { TokenError, UnavailableError } from '../main/errors'
+import { type Claims, isClaims } from '../main/jwt/claims'
+import { PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
+import { Verifier } from '../main/jwt/verifier'
+import { invalidOption } from '../main/options/read'
 
 /** Reads the option `verifier`. */
 export function readVerifier(value: unknown, name: string): TokenVerifier {

@@ -1,6 +1,6 @@
-import type { Claims } from '../jwt/claims'
-import type { ClaimPath } from '../jwt/token-verifier'
-import { text, texts } from '../options/values'
+import type { Claims } from '../main/jwt/claims'
+import type { ClaimPath } from '../main/jwt/token-verifier'
+import { text, texts } from '../main/options/values'
 
 /** Reads a claim's name, a dotted path, or a path as a list of names. */
 export function readClaimPath(value: unknown, name: string): ClaimPath {

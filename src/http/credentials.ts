@@ -1,5 +1,5 @@
 import { parse as parseCookies } from 'cookie'
-import { TokenError } from '../errors'
+import { TokenError } from '../main/errors'
 import { type Incoming, readHeader } from './request'
 
 /** One place where a token may be. */

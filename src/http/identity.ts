@@ -1,8 +1,8 @@
 import { inspect } from 'node:util'
-import { describe } from '../describe'
-import type { Claims } from '../jwt/claims'
-import type { ClaimNames, ClaimPath, GrantPath } from '../jwt/token-verifier'
-import { invalidOption } from '../options/read'
+import { describe } from '../main/describe'
+import type { Claims } from '../main/jwt/claims'
+import type { ClaimNames, ClaimPath, GrantPath } from '../main/jwt/token-verifier'
+import { invalidOption } from '../main/options/read'
 import { claimAt, idText } from './claim-path'
 
 const USUAL_SCOPES = { anyOf: ['scope', 'scp', 'scopes'] }

@@ -1,4 +1,4 @@
-export type { ClaimNames, ClaimPath, GrantPath } from '../jwt/token-verifier'
+export type { ClaimNames, ClaimPath, GrantPath } from '../main/jwt/token-verifier'
 export { Guard } from './guard'
 export type { Identity } from './identity'
 export type { JwksHandlerOptions } from './jwks-reply'

@@ -1,7 +1,7 @@
 import { METHODS } from 'node:http'
 import { type Keys, parse, pathToRegexp, type Token, TokenData } from 'path-to-regexp'
-import { describe, quote } from '../describe'
-import { invalidOption } from '../options/read'
+import { describe, quote } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 import { decode, decodeText, encodePath } from './target'
 
 /** A parsed `'/path'` or `'METHOD /path'`. */

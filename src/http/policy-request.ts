@@ -1,5 +1,5 @@
-import { quote } from '../describe'
-import { AccessError } from '../errors'
+import { quote } from '../main/describe'
+import { AccessError } from '../main/errors'
 import type { PolicyRequest } from './policy'
 import { flattenHeaders, type Incoming } from './request'
 import { pathOf } from './target'

@@ -1,7 +1,7 @@
-import { withDeadline } from '../deadline'
-import { AccessError, JwtError, UnavailableError } from '../errors'
-import { callback, listOf, oneOrMore } from '../options/values'
-import { isThenable } from '../thenable'
+import { withDeadline } from '../main/deadline'
+import { AccessError, JwtError, UnavailableError } from '../main/errors'
+import { callback, listOf, oneOrMore } from '../main/options/values'
+import { isThenable } from '../main/thenable'
 import type { Identity } from './identity'
 
 /** What a policy is told about a request. It has the same shape under every adapter. */

@@ -1,4 +1,4 @@
-import { TokenError } from '../errors'
+import { TokenError } from '../main/errors'
 import { type Incoming, readHeader } from './request'
 import { mayMatch, type Route } from './route-table'
 

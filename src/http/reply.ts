@@ -1,4 +1,4 @@
-import { AccessError, JwtError } from '../errors'
+import { AccessError, JwtError } from '../main/errors'
 
 /** A response, in the form that any framework can send. */
 export interface Reply {

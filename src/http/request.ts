@@ -1,5 +1,5 @@
-import { describeType } from '../describe'
-import { invalidOption } from '../options/read'
+import { describeType } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 
 /** Request headers as Node gives them (names in any case), or a fetch `Headers`. */
 export type RequestHeaders = Readonly<Record<string, string | readonly string[] | undefined>> | HeaderList

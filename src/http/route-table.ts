@@ -1,7 +1,7 @@
-import { describeType, quote } from '../describe'
-import { AccessError } from '../errors'
-import { invalidOption, isPlainObject } from '../options/read'
-import { listOf } from '../options/values'
+import { describeType, quote } from '../main/describe'
+import { AccessError } from '../main/errors'
+import { invalidOption, isPlainObject } from '../main/options/read'
+import { listOf } from '../main/options/values'
 import {
   coversMethod,
   exactRegExp,

@@ -1,4 +1,4 @@
-import { BoundedMap } from '../bounded-map'
+import { BoundedMap } from '../main/bounded-map'
 import { parseHeader, parsePayload, parseToken } from './decode'
 import { JsonWebTokenError } from './errors'
 import { type Key, readVerifyingKey } from './key'

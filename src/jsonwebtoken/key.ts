@@ -1,9 +1,9 @@
 import { type AsymmetricKeyDetails, createPrivateKey, createPublicKey, createSecretKey, KeyObject } from 'node:crypto'
-import { BoundedMap } from '../bounded-map'
-import { UsageError } from '../errors'
-import { importKey } from '../keys/import'
-import type { KeyMaterial } from '../keys/material'
-import { isPlainObject } from '../options/read'
+import { BoundedMap } from '../main/bounded-map'
+import { UsageError } from '../main/errors'
+import { importKey } from '../main/keys/import'
+import type { KeyMaterial } from '../main/keys/material'
+import { isPlainObject } from '../main/options/read'
 
 /** A key argument, parsed once. node:crypto says what it is, so that each input means what it does to jsonwebtoken. */
 export interface Key {

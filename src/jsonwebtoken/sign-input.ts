@@ -1,6 +1,6 @@
 import { types } from 'node:util'
-import { ALGORITHMS } from '../jws/algorithms'
-import { isPlainObject } from '../options/read'
+import { ALGORITHMS } from '../main/jws/algorithms'
+import { isPlainObject } from '../main/options/read'
 import type { JwtPayload, SignOptions } from './types'
 
 type Rule = readonly [holds: (value: unknown) => boolean, demand: string]

@@ -1,4 +1,4 @@
-import { BoundedMap } from '../bounded-map'
+import { BoundedMap } from '../main/bounded-map'
 import { after, currentSecond, notATimespan } from './timespan'
 import type { JwtPayload, SignOptions } from './types'
 

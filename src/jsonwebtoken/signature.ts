@@ -1,5 +1,5 @@
-import { ALGORITHMS, type SignatureAlgorithm } from '../jws/algorithms'
-import { callNative, native } from '../native/binding'
+import { ALGORITHMS, type SignatureAlgorithm } from '../main/jws/algorithms'
+import { callNative, native } from '../main/native/binding'
 import { JsonWebTokenError } from './errors'
 import type { Key } from './key'
 import { ECDSA_HALF, opensslSign, opensslVerify } from './openssl'

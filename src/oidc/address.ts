@@ -1,5 +1,5 @@
-import { describeType } from '../describe'
-import { invalidOption } from '../options/read'
+import { describeType } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 
 /** `URL` has by now rewritten every other spelling of these, such as `127.1`. */
 const LOOPBACK = /^(?:localhost|127\.\d+\.\d+\.\d+|\[::1\])$/

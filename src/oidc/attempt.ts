@@ -1,6 +1,6 @@
-import { withDeadline } from '../deadline'
-import { escapeUnprintable } from '../describe'
-import { UnavailableError } from '../errors'
+import { withDeadline } from '../main/deadline'
+import { escapeUnprintable } from '../main/describe'
+import { UnavailableError } from '../main/errors'
 import { shown } from './address'
 import { type ConnectionSettings, DEFAULTS } from './options'
 

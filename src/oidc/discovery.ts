@@ -1,5 +1,5 @@
-import { describe, quote } from '../describe'
-import { systemClock } from '../options/time'
+import { describe, quote } from '../main/describe'
+import { systemClock } from '../main/options/time'
 import { address, isDowngrade, isProtected, parseAddress, shown, under } from './address'
 import type { Attempt } from './attempt'
 import { readDocument } from './document'

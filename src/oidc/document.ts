@@ -1,4 +1,4 @@
-import { parseClaimsBytes } from '../json/parse'
+import { parseClaimsBytes } from '../main/json/parse'
 import { ownMembers } from './own-members'
 
 /** Reads a provider's JSON object. The error repeats nothing of the body, which may echo a credential. */

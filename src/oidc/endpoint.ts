@@ -1,4 +1,4 @@
-import { invalidOption } from '../options/read'
+import { invalidOption } from '../main/options/read'
 import { isDowngrade, isProtected, parseAddress, shown } from './address'
 import type { Attempt } from './attempt'
 import type { ConnectionSettings } from './options'

@@ -1,5 +1,5 @@
-import { claimInvalid, claimMissing, describeValues } from '../jwt/claim-errors'
-import type { Claims } from '../jwt/claims'
+import { claimInvalid, claimMissing, describeValues } from '../main/jwt/claim-errors'
+import type { Claims } from '../main/jwt/claims'
 
 /** Refuses a token unless this claim is exactly one of these strings. */
 export function expectClaim(claims: Claims, name: string, allowed: readonly string[]): void {

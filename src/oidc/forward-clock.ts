@@ -1,4 +1,4 @@
-import type { Clock } from '../options/time'
+import type { Clock } from '../main/options/time'
 
 /** Seconds since the first reading. Setting the machine's clock back does not lengthen any period. */
 export function forwardOnly(clock: Clock): Clock {

@@ -1,6 +1,6 @@
-import type { JwtPayload } from '../jwt/claims'
-import { type Environment, readListVariable, readVariable } from '../options/environment'
-import { invalidOption, readOptions } from '../options/read'
+import type { JwtPayload } from '../main/jwt/claims'
+import { type Environment, readListVariable, readVariable } from '../main/options/environment'
+import { invalidOption, readOptions } from '../main/options/read'
 import { OIDC_READERS, type OidcOptions, oidcVerifier } from './oidc-verifier'
 import type { OidcVerifier } from './provider-verifier'
 

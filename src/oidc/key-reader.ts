@@ -1,5 +1,5 @@
-import { type KeyMaterial, materialOf } from '../keys/material'
-import { PublicKey } from '../keys/public-key'
+import { type KeyMaterial, materialOf } from '../main/keys/material'
+import { PublicKey } from '../main/keys/public-key'
 import type { Fetched } from './key-cache'
 
 /** There is no one media type for a key, and some servers answer 406 unless theirs is listed. */

@@ -1,8 +1,8 @@
-import { describe, describeType, quote } from '../describe'
-import type { UnavailableError } from '../errors'
-import { invalidOption, isPlainObject, optional, type Read, type Reader } from '../options/read'
-import { clock, type Duration, duration, type Now, positiveDuration, timeout } from '../options/time'
-import { callback, flag } from '../options/values'
+import { describe, describeType, quote } from '../main/describe'
+import type { UnavailableError } from '../main/errors'
+import { invalidOption, isPlainObject, optional, type Read, type Reader } from '../main/options/read'
+import { clock, type Duration, duration, type Now, positiveDuration, timeout } from '../main/options/time'
+import { callback, flag } from '../main/options/values'
 
 /** The part of `fetch` that is used. A replacement must pass on `redirect` and `signal`. */
 export type Fetch = (

@@ -1,4 +1,4 @@
-import { readOptions } from '../options/read'
+import { readOptions } from '../main/options/read'
 import { address } from './address'
 import { Endpoint } from './endpoint'
 import { jwksLoader } from './jwks-loader'

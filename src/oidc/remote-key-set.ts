@@ -1,5 +1,5 @@
-import type { JwsHeader } from '../jws/header'
-import { type Candidates, KeySet, SELECT, WAITS } from '../keys/key-set'
+import type { JwsHeader } from '../main/jws/header'
+import { type Candidates, KeySet, SELECT, WAITS } from '../main/keys/key-set'
 import type { KeyCache } from './key-cache'
 
 /** What `RemoteJwks` and `RemoteKey` share: keys that have to be fetched, and so work with the async calls only. */

@@ -1,5 +1,5 @@
-import { readOptions } from '../options/read'
-import { textOrBytes } from '../options/values'
+import { readOptions } from '../main/options/read'
+import { textOrBytes } from '../main/options/values'
 import { address } from './address'
 import { Endpoint } from './endpoint'
 import { KeyCache, type Load } from './key-cache'

@@ -1,5 +1,5 @@
-import { describeType } from '../describe'
-import { invalidOption } from '../options/read'
+import { describeType } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 
 /** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient` or `createCluster` returns. */
 export type RedisClient =

@@ -1,5 +1,5 @@
-import { describe } from '../describe'
-import { invalidOption } from '../options/read'
+import { describe } from '../main/describe'
+import { invalidOption } from '../main/options/read'
 import { digest } from '../tokens/digest'
 
 // These names are a stored format: a release that read other keys would accept spent tokens again.

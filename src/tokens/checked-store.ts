@@ -1,8 +1,8 @@
-import { withDeadline } from '../deadline'
-import { describeType } from '../describe'
-import { UnavailableError } from '../errors'
-import { invalidOption } from '../options/read'
-import { positiveDuration } from '../options/time'
+import { withDeadline } from '../main/deadline'
+import { describeType } from '../main/describe'
+import { UnavailableError } from '../main/errors'
+import { invalidOption } from '../main/options/read'
+import { positiveDuration } from '../main/options/time'
 import type { Allowance, Rate, SubjectRevocation, TokenRecord, TokenState, TokenStore } from './store'
 
 /**

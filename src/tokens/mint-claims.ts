@@ -1,9 +1,9 @@
-import { describeType, quote } from '../describe'
-import { UsageError } from '../errors'
-import { claimInvalid, claimMissing } from '../jwt/claim-errors'
-import { type Claims, REGISTERED_CLAIMS } from '../jwt/claims'
-import { invalidOption, isPlainObject } from '../options/read'
-import { LAST_SECOND } from '../options/time'
+import { describeType, quote } from '../main/describe'
+import { UsageError } from '../main/errors'
+import { claimInvalid, claimMissing } from '../main/jwt/claim-errors'
+import { type Claims, REGISTERED_CLAIMS } from '../main/jwt/claims'
+import { invalidOption, isPlainObject } from '../main/options/read'
+import { LAST_SECOND } from '../main/options/time'
 import { MAX_LIFETIME } from './mint-options'
 
 /** A copy of the caller's claims, none of which is one that the mint writes. */

@@ -1,9 +1,9 @@
-import { UsageError } from '../errors'
-import { Signer } from '../jwt/signer'
-import { KeyRing } from '../keys/key-ring'
-import type { KeyMaterial } from '../keys/material'
-import { type SigningKey, signingKey } from '../keys/resolve'
-import { native } from '../native/binding'
+import { UsageError } from '../main/errors'
+import { Signer } from '../main/jwt/signer'
+import { KeyRing } from '../main/keys/key-ring'
+import type { KeyMaterial } from '../main/keys/material'
+import { type SigningKey, signingKey } from '../main/keys/resolve'
+import { native } from '../main/native/binding'
 
 /** A signer whose tokens have a `kid`: a key with none goes by its thumbprint, as it does in a `Jwks` or a `KeyRing`. */
 export function mintSigner(keys: unknown): Signer {

@@ -1,7 +1,7 @@
-import { describeType } from '../describe'
-import { invalidOption } from '../options/read'
-import { LAST_SECOND, positiveDuration } from '../options/time'
-import { integer } from '../options/values'
+import { describeType } from '../main/describe'
+import { invalidOption } from '../main/options/read'
+import { LAST_SECOND, positiveDuration } from '../main/options/time'
+import { integer } from '../main/options/values'
 import type { SubjectRevocation, TokenRecord } from './store'
 
 // The stores are public, so they check their arguments: a record kept for `NaN` would be forgotten at once.

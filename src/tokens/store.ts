@@ -1,4 +1,4 @@
-import type { Duration } from '../options/time'
+import type { Duration } from '../main/options/time'
 
 /** What a store is told of a token. The token itself never reaches it. */
 export interface TokenRecord {

@@ -1,4 +1,4 @@
-import { oneOf } from '../../options/values'
+import { oneOf } from '../../main/options/values'
 import { builtInStores } from '../checked-store'
 import type { AccountStore, StoredSession, StoredUser } from '../store'
 import type { Database, Row } from './database'

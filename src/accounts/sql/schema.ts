@@ -1,4 +1,4 @@
-import { UnavailableError } from '../../errors'
+import { UnavailableError } from '../../main/errors'
 import type { Database, Dialect, Query } from './database'
 
 /** Entry N takes the schema from version N to N + 1. A released entry never changes: add another. */

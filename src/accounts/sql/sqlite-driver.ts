@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
-import { UsageError } from '../../errors'
+import { UsageError } from '../../main/errors'
 import type { Row } from './database'
 
 /** What `node:sqlite` and better-sqlite3 have in common. */

@@ -1,8 +1,16 @@
-import { describe } from '../../describe'
-import { readVariable } from '../../options/environment'
-import { invalidOption, optional, readOptions } from '../../options/read'
-import { type Clock, clock, type Duration, duration, type Now, signedDuration, systemClock } from '../../options/time'
-import { integer } from '../../options/values'
+import { describe } from '../../main/describe'
+import { readVariable } from '../../main/options/environment'
+import { invalidOption, optional, readOptions } from '../../main/options/read'
+import {
+  type Clock,
+  clock,
+  type Duration,
+  duration,
+  type Now,
+  signedDuration,
+  systemClock,
+} from '../../main/options/time'
+import { integer } from '../../main/options/values'
 import { strongSalt, strongSecret } from './secrets'
 
 /** Options of a `SecureTokenManager`. The same `secret`, `salt` and `iterations` open the same tokens. */

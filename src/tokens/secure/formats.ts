@@ -1,10 +1,10 @@
 // What is inside a token. Both formats are stored by users: each must open in every later release.
 
-import { parseClaims } from '../../json/parse'
-import { writeJson } from '../../json/write'
-import { checkToken, DEFAULT_MAX_TOKEN_BYTES, malformed } from '../../jws/token'
-import { callNative, type FernetKeys } from '../../native/binding'
-import { invalidOption, isPlainObject } from '../../options/read'
+import { parseClaims } from '../../main/json/parse'
+import { writeJson } from '../../main/json/write'
+import { checkToken, DEFAULT_MAX_TOKEN_BYTES, malformed } from '../../main/jws/token'
+import { callNative, type FernetKeys } from '../../main/native/binding'
+import { invalidOption, isPlainObject } from '../../main/options/read'
 
 /** @internal */
 export const FORMAT_VERSION = 1

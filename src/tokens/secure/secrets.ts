@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
-import { UsageError } from '../../errors'
-import { integer, textOrBytes } from '../../options/values'
+import { UsageError } from '../../main/errors'
+import { integer, textOrBytes } from '../../main/options/values'
 
 const LEAST_BYTES = 16
 /** Below this, text is more likely typed than generated, and must mix kinds of character. */

@@ -1,0 +1,19 @@
+import test from 'ava'
+import { node } from '../../support/node-program.mjs'
+
+const loadOn = (platform, arch) =>
+  node(`
+    Object.defineProperties(process, { platform: { value: '${platform}' }, arch: { value: '${arch}' } })
+    try { require('ferrojwt') } catch (error) { console.log(error.code, error.message) }`)
+
+for (const [platform, arch] of [
+  ['linux', 'arm'],
+  ['win32', 'ia32'],
+  ['freebsd', 'x64'],
+]) {
+  test(`${platform}-${arch} is told that there is no binary, not to install a package that does not exist`, async (t) => {
+    const message = await loadOn(platform, arch)
+    t.true(message.startsWith(`ERR_BINARY_MISSING ferrojwt has no binary for ${platform}-${arch}.`), message)
+    t.notRegex(message, /npm install/)
+  })
+}

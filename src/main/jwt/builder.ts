@@ -1,0 +1,172 @@
+import { describeType } from '../describe'
+import { writeJson } from '../json/write'
+import type { EncryptionKey } from '../jwe'
+import { type EncryptOptions, encryptClaims, encryptClaimsAsync } from '../jwe/encrypt-claims'
+import { type AsyncSigningKey, signatoryOf, signCompact, signCompactAsync } from '../jws/signatory'
+import { type HeaderInput, headerMembers } from '../jws/write-header'
+import type { SigningKey } from '../keys/resolve'
+import { invalidOption, isPlainObject, optional, readOptions } from '../options/read'
+import { type Clock, clock, type Duration, type Instant, type Now, signedDuration, systemClock } from '../options/time'
+import { text } from '../options/values'
+import { claimToWrite, expiryAfter, setClaim } from './claim-writers'
+import { JwtHeaders, PLAIN_HEADERS } from './jwt-header'
+
+/** The options of a {@link JwtBuilder}. */
+export interface JwtBuilderOptions {
+  /** The time that `expirationIn` and `issuedNow` count from, in place of the machine's clock. */
+  readonly now?: Now | undefined
+}
+
+const READERS = { now: optional(clock) }
+
+/** node:crypto is loaded on first use, since that takes nearly as long as loading all of this entry. */
+let nodeCrypto: typeof import('node:crypto') | undefined
+
+function randomId(): string {
+  nodeCrypto ??= require('node:crypto') as typeof import('node:crypto')
+  return nodeCrypto.randomUUID()
+}
+
+/**
+ * Builds one token, claim by claim. It writes only the claims that it is given, and the last value given for a claim
+ * wins. A builder can sign again: `expirationIn`, `issuedNow` and a random `jwtId` are worked out for each token.
+ *
+ * @example
+ * ```ts
+ * const token = new JwtBuilder().subject('user123').audience('api').expirationIn('1h').claim('role', 'admin').sign(keys)
+ * ```
+ */
+export class JwtBuilder {
+  readonly #claims: Record<string, unknown> = {}
+  readonly #clock: Clock
+  #header: HeaderInput | undefined
+  #lifetime: number | undefined
+  #issuedNow = false
+  #randomId = false
+
+  constructor(options?: JwtBuilderOptions) {
+    this.#clock = (options === undefined ? undefined : readOptions('JwtBuilder', options, READERS).now) ?? systemClock
+  }
+
+  /** Sets `sub`. A number is written as a string. */
+  subject(subject: string | number | bigint): this {
+    this.#claims.sub = claimToWrite('sub', subject)
+    return this
+  }
+
+  /** Sets `iss`. */
+  issuer(issuer: string): this {
+    this.#claims.iss = claimToWrite('iss', issuer)
+    return this
+  }
+
+  /** Sets `aud` to one audience or a list. */
+  audience(audience: string | readonly string[]): this {
+    this.#claims.aud = claimToWrite('aud', audience)
+    return this
+  }
+
+  /** Sets `exp`. A number that looks like milliseconds is refused. */
+  expiration(time: Instant): this {
+    return this.claim('exp', time)
+  }
+
+  /** Sets `exp` to this long after signing. A negative lifetime makes an expired token. */
+  expirationIn(lifetime: Duration): this {
+    this.#lifetime = signedDuration(lifetime, 'expirationIn')
+    return this
+  }
+
+  /** Sets `iat`. */
+  issuedAt(time: Instant): this {
+    return this.claim('iat', time)
+  }
+
+  /** Sets `iat` to the time of signing. */
+  issuedNow(): this {
+    this.#issuedNow = true
+    return this
+  }
+
+  /** Sets `nbf`. */
+  notBefore(time: Instant): this {
+    return this.claim('nbf', time)
+  }
+
+  /** Sets `jti`: to `id`, or with no argument to a random UUID. */
+  jwtId(id?: string | number | bigint): this {
+    if (id !== undefined) return this.claim('jti', id)
+    this.#randomId = true
+    return this
+  }
+
+  /** Sets any claim. A registered one is checked as by its own method; another that is `undefined` is left out. */
+  claim(name: string, value: unknown): this {
+    if (typeof name !== 'string') throw invalidOption(`a claim's name must be a string, found ${describeType(name)}`)
+    setClaim(this.#claims, name, claimToWrite(name, value))
+    if (name === 'exp') this.#lifetime = undefined
+    else if (name === 'iat') this.#issuedNow = false
+    else if (name === 'jti') this.#randomId = false
+    return this
+  }
+
+  /** Sets each member of a plain object as a claim. */
+  claims(claims: object): this {
+    if (!isPlainObject(claims)) throw invalidOption(`claims must be a plain object, found ${describeType(claims)}`)
+    for (const name of Object.keys(claims)) this.claim(name, claims[name])
+    return this
+  }
+
+  /** Sets the header's `kid`, in place of the key's own. */
+  keyId(kid: string): this {
+    return this.header({ kid: text(kid, 'keyId') })
+  }
+
+  /** Adds members to the header, which otherwise has `alg`, `typ: 'JWT'` and the key's `kid` if it has one. */
+  header(members: HeaderInput): this {
+    this.#header = { ...this.#header, ...headerMembers(members, 'the header') }
+    return this
+  }
+
+  /** Signs the token. */
+  sign(key: SigningKey): string {
+    const signatory = signatoryOf(key)
+    return signCompact(signatory, this.#headers().for(signatory), this.#json())
+  }
+
+  /** As {@link JwtBuilder.sign}, with public-key work off the event loop. It also takes an `ExternalKey`. */
+  async signAsync(key: AsyncSigningKey): Promise<string> {
+    const signatory = signatoryOf(key)
+    return signCompactAsync(signatory, this.#headers().for(signatory), this.#json())
+  }
+
+  /**
+   * Encrypts the claims for `key`. With `signWith` they are signed first, which a recipient with a key pair needs in
+   * order to know who wrote them.
+   */
+  encrypt(key: EncryptionKey, options?: EncryptOptions): string {
+    const source = { json: () => this.#json(), sign: (signer: SigningKey) => this.sign(signer), header: this.#header }
+    return encryptClaims(source, key, options)
+  }
+
+  /** As {@link JwtBuilder.encrypt}, with public-key work off the event loop. */
+  async encryptAsync(key: EncryptionKey, options?: EncryptOptions<AsyncSigningKey>): Promise<string> {
+    const signAsync = (signer: AsyncSigningKey): Promise<string> => this.signAsync(signer)
+    return encryptClaimsAsync({ json: () => this.#json(), signAsync, header: this.#header }, key, options)
+  }
+
+  #headers(): JwtHeaders {
+    return this.#header === undefined ? PLAIN_HEADERS : new JwtHeaders(this.#header)
+  }
+
+  #json(): string {
+    const claims = this.#claims
+    if (this.#issuedNow || this.#lifetime !== undefined) {
+      const now = Math.floor(this.#clock())
+      if (this.#issuedNow) claims.iat = now
+      if (this.#lifetime !== undefined) claims.exp = expiryAfter(now, this.#lifetime)
+    }
+    if (this.#randomId) claims.jti = randomId()
+    return writeJson(claims, 'the payload')
+  }
+}
