@@ -2,7 +2,7 @@ import test from 'ava'
 import Fastify from 'fastify'
 import { authPlugin } from 'ferrojwt/fastify'
 import { Guard } from 'ferrojwt/http'
-import { bearer, verifier } from '../support/access-tokens.mjs'
+import { bearer, verifier } from '../../support/access-tokens.mjs'
 
 const who = async (request) => request.auth?.userId ?? 'anonymous'
 const no = () => false

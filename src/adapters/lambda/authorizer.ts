@@ -1,13 +1,13 @@
-import { type Guard, readGuard, refusePolicies } from '../http/guard'
-import type { Identity } from '../http/identity'
-import type { Incoming } from '../http/request'
-import { encodePath } from '../http/target'
-import { JwtError } from '../main/errors'
-import { invalidOption } from '../main/options/read'
-import { type GatewayEvent, headersOf } from './lambda-event'
-import { forecast } from './lambda-forecast'
-import { matchesGlob } from './lambda-globs'
-import { type Resources, shorterAndShorter } from './lambda-resources'
+import { type Guard, readGuard, refusePolicies } from '../../http/guard'
+import type { Identity } from '../../http/identity'
+import type { Incoming } from '../../http/request'
+import { encodePath } from '../../http/target'
+import { JwtError } from '../../main/errors'
+import { invalidOption } from '../../main/options/read'
+import { type GatewayEvent, headersOf } from './event'
+import { forecast } from './forecast'
+import { matchesGlob } from './globs'
+import { type Resources, shorterAndShorter } from './resources'
 
 /** What is read of the event of a token authorizer, or of a request authorizer in format 1.0 or 2.0. */
 export interface AuthorizerEvent extends GatewayEvent {

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { isCorsHandler } from '../http/preflight'
-import { isThenable } from '../main/thenable'
+import { isCorsHandler } from '../../http/preflight'
+import { isThenable } from '../../main/thenable'
 
 type Hook = (request: FastifyRequest, reply: FastifyReply, done: (error?: unknown) => void) => unknown
 

@@ -1,6 +1,6 @@
-import type { Incoming } from '../http/request'
-import { encodePath } from '../http/target'
-import { invalidOption } from '../main/options/read'
+import type { Incoming } from '../../http/request'
+import { encodePath } from '../../http/target'
+import { invalidOption } from '../../main/options/read'
 
 type Values<Value> = Readonly<Record<string, Value | undefined>> | null | undefined
 

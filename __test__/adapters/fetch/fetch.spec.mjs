@@ -3,7 +3,7 @@ import { honoAuth, withAuth } from 'ferrojwt/fetch'
 import { Guard, resource } from 'ferrojwt/http'
 import { Hono } from 'hono'
 import { cors } from 'hono/cors'
-import { bearer, verifier } from '../support/access-tokens.mjs'
+import { bearer, verifier } from '../../support/access-tokens.mjs'
 
 const guard = new Guard({ verifier })
 const no = () => false

@@ -1,4 +1,4 @@
-import type { Admission } from '../http/guard'
+import type { Admission } from './guard'
 
 /** Not `auth`, which other middleware also writes: only a guard can say that a request has passed. */
 const ADMISSION = Symbol('admission')

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Guard } from '../http/guard'
-import { hasOptionsPolicy, isCorsHandler } from '../http/preflight'
-import type { Incoming } from '../http/request'
-import { below } from '../http/target'
+import type { Guard } from '../../http/guard'
+import { hasOptionsPolicy, isCorsHandler } from '../../http/preflight'
+import type { Incoming } from '../../http/request'
+import { below } from '../../http/target'
 
 // `next()` would run whatever comes next. So a preflight is routed again, by Express itself, through a view of the
 // application's routers that has nothing in it but CORS handlers. The application is not changed.

@@ -1,8 +1,8 @@
 import type { Token } from 'path-to-regexp'
-import { widen } from '../http/pattern'
-import type { Route } from '../http/route-table'
-import { encodePath } from '../http/target'
-import { fewest, matchesGlob } from './lambda-globs'
+import { widen } from '../../http/pattern'
+import type { Route } from '../../http/route-table'
+import { encodePath } from '../../http/target'
+import { fewest, matchesGlob } from './globs'
 
 // A cached IAM policy is all that stands between a token and its next route. IAM has only globs, in which `*` also
 // crosses slashes, so what is closed here covers at least what the guard would match, and exceptions open the excess

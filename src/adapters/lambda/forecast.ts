@@ -1,10 +1,10 @@
-import type { Guard } from '../http/guard'
-import type { Identity } from '../http/identity'
-import { enforce, type PolicyRequest } from '../http/policy'
-import { matchRoutes, type Route } from '../http/route-table'
-import { encodePath } from '../http/target'
-import { AccessError } from '../main/errors'
-import { type ClosedRoute, GATEWAY_METHODS } from './lambda-resources'
+import type { Guard } from '../../http/guard'
+import type { Identity } from '../../http/identity'
+import { enforce, type PolicyRequest } from '../../http/policy'
+import { matchRoutes, type Route } from '../../http/route-table'
+import { encodePath } from '../../http/target'
+import { AccessError } from '../../main/errors'
+import { type ClosedRoute, GATEWAY_METHODS } from './resources'
 
 /** What a guard would say to the requests that a caller has not made yet. */
 export interface Forecast {

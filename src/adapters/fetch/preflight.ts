@@ -1,4 +1,4 @@
-import { isCorsHandler } from '../http/preflight'
+import { isCorsHandler } from '../../http/preflight'
 
 type Handler = (context: unknown, next: () => Promise<void>) => unknown
 

@@ -1,6 +1,6 @@
-import type { Incoming } from '../http/request'
 import { describeType } from '../main/describe'
 import { invalidOption } from '../main/options/read'
+import type { Incoming } from './request'
 
 /** Translates a fetch `Request`. The host is cut off by position: it is the client's, and may be anything. */
 export function fromFetch(request: Request, raw: unknown, params?: Incoming['params']): Incoming {

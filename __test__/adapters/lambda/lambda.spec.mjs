@@ -1,8 +1,8 @@
 import test from 'ava'
 import { Guard } from 'ferrojwt/http'
 import { withAuth } from 'ferrojwt/lambda'
-import { bearer, verifier } from '../support/access-tokens.mjs'
-import { httpEvent, restEvent } from '../support/gateway.mjs'
+import { bearer, verifier } from '../../support/access-tokens.mjs'
+import { httpEvent, restEvent } from '../../support/gateway.mjs'
 
 const ok = async () => ({ statusCode: 200 })
 const guard = new Guard({ verifier, public: ['/health'], routes: { '/admin/*rest': () => false } })

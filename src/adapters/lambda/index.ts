@@ -1,15 +1,15 @@
-import { type Guard, readGuard } from '../http/guard'
-import type { Identity } from '../http/identity'
-import { type JwksHandlerOptions, jwksReplier } from '../http/jwks-reply'
-import { type Policy, readPolicyList } from '../http/policy'
-import type { Reply } from '../http/reply'
-import type { Jwks } from '../main/keys/jwks'
-import type { KeyRing } from '../main/keys/key-ring'
-import { callback } from '../main/options/values'
-import { fromEvent, type GatewayEvent } from './lambda-event'
+import { type Guard, readGuard } from '../../http/guard'
+import type { Identity } from '../../http/identity'
+import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
+import { type Policy, readPolicyList } from '../../http/policy'
+import type { Reply } from '../../http/reply'
+import type { Jwks } from '../../main/keys/jwks'
+import type { KeyRing } from '../../main/keys/key-ring'
+import { callback } from '../../main/options/values'
+import { fromEvent, type GatewayEvent } from './event'
 
-export { type AuthorizerEvent, type AuthorizerResult, authorizer } from './lambda-authorizer'
-export type { GatewayEvent } from './lambda-event'
+export { type AuthorizerEvent, type AuthorizerResult, authorizer } from './authorizer'
+export type { GatewayEvent } from './event'
 
 /** A response in the form that both payload formats take. */
 export interface GatewayResult {

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
-import type { Incoming } from '../http/request'
-import { pathOf, withoutOrigin } from '../http/target'
+import type { Incoming } from './request'
+import { pathOf, withoutOrigin } from './target'
 
 /** What Express and Connect add to a request. */
 interface Routed extends IncomingMessage {
