@@ -13,8 +13,6 @@ export {
   type UsageErrorCode,
 } from './src/main/errors'
 export * from './src/main/jwe'
-export type { AsymmetricAlgorithm, HmacAlgorithm, SigningAlgorithm } from './src/main/jws/algorithms'
-export type { JwsHeader, JwtHeader } from './src/main/jws/header'
 export type { VerificationKeys } from './src/main/jws/key-source'
 export type { JwsOptions } from './src/main/jws/options'
 export { signJws, signJwsAsync } from './src/main/jws/sign'
@@ -34,4 +32,6 @@ export type { ClaimNames, ClaimPath, GrantPath, TokenVerifier } from './src/main
 export { Verifier } from './src/main/jwt/verifier'
 export { verify, verifyAsync, verifyWithJwks } from './src/main/jwt/verify'
 export * from './src/main/keys'
+export type { JwsHeader, JwtHeader } from './src/main/keys/header'
+export type { AsymmetricAlgorithm, HmacAlgorithm, SigningAlgorithm } from './src/main/keys/signature-algorithms'
 export type { Duration, Instant, Now } from './src/main/options/time'

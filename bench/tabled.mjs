@@ -1,7 +1,7 @@
 // A key earns its table only after many tokens, so a race could otherwise start on the stock path.
 import { Verifier } from 'ferrojwt'
-import { ALGORITHMS } from '../dist/src/main/jws/algorithms.js'
 import { hasTable, TABLED_ALGORITHMS } from '../dist/src/main/jwt/precompute.js'
+import { ALGORITHMS } from '../dist/src/main/keys/signature-algorithms.js'
 import { audience, issuer } from './workload.mjs'
 
 /** A verifier with `precompute` for the workload's key, once that key has its table, if this CPU gives it one. */

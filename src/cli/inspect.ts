@@ -1,6 +1,6 @@
 import { parseClaimsBytes } from '../main/json/parse'
-import { malformed } from '../main/jws/token'
 import { decodeUnverified } from '../main/jwt/decode'
+import { malformed } from '../main/token'
 import { command } from './command'
 import { MOST_INPUT_BYTES, readToken } from './input'
 import { NOW_OPTION, printToken, readNow } from './report'

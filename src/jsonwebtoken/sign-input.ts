@@ -1,5 +1,5 @@
 import { types } from 'node:util'
-import { ALGORITHMS } from '../main/jws/algorithms'
+import { ALGORITHMS } from '../main/keys/signature-algorithms'
 import { isPlainObject } from '../main/options/read'
 import type { JwtPayload, SignOptions } from './types'
 

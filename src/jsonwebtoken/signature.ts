@@ -1,4 +1,4 @@
-import { ALGORITHMS, type SignatureAlgorithm } from '../main/jws/algorithms'
+import { ALGORITHMS, type SignatureAlgorithm } from '../main/keys/signature-algorithms'
 import { callNative, native } from '../main/native/binding'
 import { JsonWebTokenError } from './errors'
 import type { Key } from './key'

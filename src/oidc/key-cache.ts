@@ -1,5 +1,5 @@
 import { TokenError, UnavailableError } from '../main/errors'
-import type { JwsHeader } from '../main/jws/header'
+import type { JwsHeader } from '../main/keys/header'
 import type { Candidates } from '../main/keys/key-set'
 import { type Clock, systemClock } from '../main/options/time'
 import { ignoreOutcome } from '../main/thenable'

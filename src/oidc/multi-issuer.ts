@@ -1,12 +1,12 @@
 import { describe, describeType, quote } from '../main/describe'
 import { TokenError } from '../main/errors'
 import { JWS_READERS } from '../main/jws/options'
-import { DEFAULT_MAX_TOKEN_BYTES } from '../main/jws/token'
 import { type Claims, isClaims } from '../main/jwt/claims'
 import { decodeUnverified } from '../main/jwt/decode'
 import { type ClaimNames, ISSUERS, PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
 import { invalidOption, isPlainObject, readOptions, required } from '../main/options/read'
 import { listOf, texts } from '../main/options/values'
+import { DEFAULT_MAX_TOKEN_BYTES } from '../main/token'
 import { expectClaim } from './expect-claim'
 import { patternOf } from './issuer-pattern'
 

@@ -1,5 +1,5 @@
-import type { JwsHeader } from '../main/jws/header'
 import { decodeUnverified } from '../main/jwt/decode'
+import type { JwsHeader } from '../main/keys/header'
 import { type Candidates, KeySet, SELECT, WAITS } from '../main/keys/key-set'
 import { KeyCache, type Load } from './key-cache'
 import type { RemoteSettings } from './options'

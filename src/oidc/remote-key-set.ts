@@ -1,4 +1,4 @@
-import type { JwsHeader } from '../main/jws/header'
+import type { JwsHeader } from '../main/keys/header'
 import { type Candidates, KeySet, SELECT, WAITS } from '../main/keys/key-set'
 import type { KeyCache } from './key-cache'
 

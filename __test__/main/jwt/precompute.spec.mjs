@@ -4,9 +4,9 @@ import test from 'ava'
 import fc from 'fast-check'
 import { Claims, JwtError, KeyPair, KeyRing, Signer, Verifier } from 'ferrojwt'
 import { importJWK, SignJWT } from 'jose'
-// A table changes no result, so only internals can show that one is used.
-import { ALGORITHMS } from '../../../dist/src/main/jws/algorithms.js'
 import { hasTable, TABLED_ALGORITHMS } from '../../../dist/src/main/jwt/precompute.js'
+// A table changes no result, so only internals can show that one is used.
+import { ALGORITHMS } from '../../../dist/src/main/keys/signature-algorithms.js'
 import { native } from '../../../dist/src/main/native/binding.js'
 import { keyFor, segment } from '../../support/signed.mjs'
 

@@ -1,5 +1,5 @@
-import { malformed } from '../jws/token'
 import { callNative, native } from '../native/binding'
+import { malformed } from '../token'
 
 /** Converting a longer integer to or from `bigint` takes more than linear time. */
 export const MAX_INTEGER_DIGITS = 512

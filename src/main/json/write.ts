@@ -1,8 +1,8 @@
 import { types } from 'node:util'
 import { describe, quote } from '../describe'
 import { UsageError } from '../errors'
-import { MAX_TOKEN_BYTES } from '../jws/token'
 import { native } from '../native/binding'
+import { MAX_TOKEN_BYTES } from '../token'
 import { MAX_INTEGER_DIGITS } from './parse'
 
 const { MAX_DEPTH } = native

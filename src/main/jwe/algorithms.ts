@@ -1,5 +1,5 @@
-import type { SigningAlgorithm } from '../jws/algorithms'
 import type { KeyPairAlgorithm, SecretKeyAlgorithm } from '../keys/algorithms'
+import type { SigningAlgorithm } from '../keys/signature-algorithms'
 
 /** How a JWE's content key is made or carried: its `alg`, such as `dir`, `A256KW`, `RSA-OAEP-256` or `ECDH-ES`. */
 export type KeyManagementAlgorithm = Exclude<

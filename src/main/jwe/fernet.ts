@@ -1,10 +1,10 @@
 import { types } from 'node:util'
 import { describeType } from '../describe'
-import { checkToken, MAX_TOKEN_BYTES } from '../jws/token'
 import { invalidKey } from '../keys/material'
 import { callNative, type FernetKeys, native } from '../native/binding'
 import { optional, readOptions } from '../options/read'
 import { clock, type Duration, duration, type Now, systemClock } from '../options/time'
+import { checkToken, MAX_TOKEN_BYTES } from '../token'
 import { keyList } from './keys'
 import { plaintext } from './plaintext'
 

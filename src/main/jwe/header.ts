@@ -1,6 +1,6 @@
 import { BoundedMap } from '../bounded-map'
 import { deepFreeze } from '../json/freeze'
-import { detach } from '../jws/token'
+import { detach } from '../token'
 import type { ContentEncryptionAlgorithm, KeyManagementAlgorithm } from './algorithms'
 
 /** The protected header of an encrypted token. Anyone can read it, and under a public key anyone can write one. */

@@ -1,6 +1,6 @@
-import { MAX_TOKEN_BYTES } from '../jws/token'
 import { invalidOption } from '../options/read'
 import { textOrBytes } from '../options/values'
+import { MAX_TOKEN_BYTES } from '../token'
 
 /** Leaves room for base64url and a header, so that nothing is encrypted which could not be decrypted. */
 const MAX_PLAINTEXT_BYTES = MAX_TOKEN_BYTES / 2

@@ -1,8 +1,8 @@
 import { describe } from '../describe'
+import { ALGORITHMS, type SigningAlgorithm } from '../keys/signature-algorithms'
 import { invalidOption } from '../options/read'
 import { integer, oneOrMore } from '../options/values'
-import { ALGORITHMS, type SigningAlgorithm } from './algorithms'
-import { MAX_TOKEN_BYTES } from './token'
+import { MAX_TOKEN_BYTES } from '../token'
 
 /** What can be asked of any signed token, whatever its payload. */
 export interface JwsOptions {

@@ -2,10 +2,10 @@ import { BoundedMap } from '../bounded-map'
 import { quote } from '../describe'
 import { TokenError } from '../errors'
 import { deepFreeze } from '../json/freeze'
+import type { JwsHeader } from '../keys/header'
+import { ALGORITHMS, type SignatureAlgorithm } from '../keys/signature-algorithms'
 import { callNative, native } from '../native/binding'
-import { ALGORITHMS, type SignatureAlgorithm } from './algorithms'
-import type { JwsHeader } from './header'
-import { detach } from './token'
+import { detach } from '../token'
 
 /** A header that is well formed and names an algorithm of ours. */
 export interface ParsedHeader {

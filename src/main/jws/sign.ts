@@ -1,8 +1,8 @@
 import type { SigningKey } from '../keys/resolve'
 import { invalidOption } from '../options/read'
 import { textOrBytes } from '../options/values'
+import { MAX_TOKEN_BYTES } from '../token'
 import { type AsyncSigningKey, signatoryOf, signCompact, signCompactAsync } from './signatory'
-import { MAX_TOKEN_BYTES } from './token'
 import { encodeHeader, type HeaderInput, headerMembers } from './write-header'
 
 function prepare(payload: unknown, key: unknown, header: unknown): Parameters<typeof signCompact> {

@@ -2,9 +2,9 @@ import { UsageError } from '../errors'
 import { ExternalKey, signExternally } from '../keys/external-key'
 import type { KeyMaterial } from '../keys/material'
 import { type SigningKey, signerOf } from '../keys/resolve'
+import { ALGORITHMS } from '../keys/signature-algorithms'
 import { fromNative, native } from '../native/binding'
 import { later } from '../native/pool'
-import { ALGORITHMS } from './algorithms'
 import type { EncodedHeader, Signatory } from './write-header'
 
 /** A key for the async calls, which can also wait for a KMS or HSM. */

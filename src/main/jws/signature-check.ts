@@ -1,11 +1,11 @@
 import { TokenError } from '../errors'
 import { type Candidates, type KeySet, SELECT, WAITS } from '../keys/key-set'
 import type { KeyMaterial } from '../keys/material'
+import { algorithmNames, type SignatureAlgorithm } from '../keys/signature-algorithms'
 import { fromNative, type KeyHandle, type MailboxHandle } from '../native/binding'
 import { later } from '../native/pool'
 import { invalidOption } from '../options/read'
 import { ignoreOutcome } from '../thenable'
-import { algorithmNames, type SignatureAlgorithm } from './algorithms'
 import { type ParsedHeader, parseHeader, rememberHeader } from './read-header'
 
 /** A native check of a signature in its two forms. Each gives the payload, or null for another key's signature. */

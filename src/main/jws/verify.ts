@@ -1,11 +1,11 @@
+import type { JwsHeader } from '../keys/header'
 import { SELECT } from '../keys/key-set'
 import { native } from '../native/binding'
 import { readOptions } from '../options/read'
-import type { JwsHeader } from './header'
+import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { toKeySet, type VerificationKeys } from './key-source'
 import { JWS_READERS, type JwsOptions } from './options'
 import { admitHeader, type Opener, open, openLater, selectNow } from './signature-check'
-import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from './token'
 
 /** A JWS whose signature holds. Nothing in its payload has been judged. */
 export interface VerifiedJws {

@@ -1,9 +1,14 @@
 import { describe, describeType } from '../describe'
 import { UsageError } from '../errors'
 import { writeJson } from '../json/write'
+import {
+  ALGORITHMS,
+  algorithmNames,
+  type SignatureAlgorithm,
+  type SigningAlgorithm,
+} from '../keys/signature-algorithms'
 import { invalidOption, isPlainObject } from '../options/read'
 import { text } from '../options/values'
-import { ALGORITHMS, algorithmNames, type SignatureAlgorithm, type SigningAlgorithm } from './algorithms'
 
 /** Members for a token's header. `alg` picks among the algorithms that the key allows. */
 export interface HeaderInput {

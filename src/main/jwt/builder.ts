@@ -1,7 +1,6 @@
 import { describeType } from '../describe'
 import { writeJson } from '../json/write'
 import type { EncryptionKey } from '../jwe'
-import { type EncryptOptions, encryptClaims, encryptClaimsAsync } from '../jwe/encrypt-claims'
 import { type AsyncSigningKey, signatoryOf, signCompact, signCompactAsync } from '../jws/signatory'
 import { type HeaderInput, headerMembers } from '../jws/write-header'
 import type { SigningKey } from '../keys/resolve'
@@ -9,6 +8,7 @@ import { invalidOption, isPlainObject, optional, readOptions } from '../options/
 import { type Clock, clock, type Duration, type Instant, type Now, signedDuration, systemClock } from '../options/time'
 import { text } from '../options/values'
 import { claimToWrite, expiryAfter, setClaim } from './claim-writers'
+import { type EncryptOptions, encryptClaims, encryptClaimsAsync } from './encrypt-claims'
 import { JwtHeaders, PLAIN_HEADERS } from './jwt-header'
 
 /** The options of a {@link JwtBuilder}. */

@@ -1,5 +1,5 @@
 import { deepFreeze } from '../json/freeze'
-import type { JwtHeader } from '../jws/header'
+import type { JwtHeader } from '../keys/header'
 import { invalidOption } from '../options/read'
 import { type Clock, type Instant, instant } from '../options/time'
 

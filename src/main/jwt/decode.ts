@@ -1,9 +1,9 @@
 import { parseClaims } from '../json/parse'
-import type { JwtHeader } from '../jws/header'
 import { JWS_READERS, type JwsOptions } from '../jws/options'
-import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../jws/token'
+import type { JwtHeader } from '../keys/header'
 import { callNative, native } from '../native/binding'
 import { readOptions } from '../options/read'
+import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 
 /** What a token says of itself. Anyone can write any of it. */
 export interface UnverifiedToken {

@@ -1,11 +1,11 @@
 import { withDeadline } from '../deadline'
 import { quote } from '../describe'
 import { JwtError, TokenError, UnavailableError } from '../errors'
-import type { JwsHeader } from '../jws/header'
 import { toKeySet, type VerificationKeys } from '../jws/key-source'
-import { MAX_TOKEN_BYTES } from '../jws/token'
+import type { JwsHeader } from '../keys/header'
 import { type Candidates, KeySet, SELECT, WAITS } from '../keys/key-set'
 import { isThenable } from '../thenable'
+import { MAX_TOKEN_BYTES } from '../token'
 import { decodeUnverified } from './decode'
 
 /**

@@ -1,6 +1,6 @@
-import { ALGORITHMS } from '../jws/algorithms'
 import type { Opener } from '../jws/signature-check'
 import { verificationKey } from '../keys/resolve'
+import { ALGORITHMS } from '../keys/signature-algorithms'
 import { type KeyHandle, native } from '../native/binding'
 import { later } from '../native/pool'
 

@@ -1,7 +1,7 @@
 import { BoundedMap } from '../bounded-map'
 import { deepFreeze } from '../json/freeze'
-import { detach } from '../jws/token'
 import type { KeyMaterial } from '../keys/material'
+import { detach } from '../token'
 
 /** All that is remembered of a token: that its signature holds under `key`, and what it says. Never a verdict. */
 export interface CachedToken {

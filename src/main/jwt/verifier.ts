@@ -1,7 +1,7 @@
 import type { JwtError } from '../errors'
-import { algorithmNames } from '../jws/algorithms'
 import { FixedKeys } from '../jws/key-source'
 import { verificationKeysFromEnv } from '../keys/from-env'
+import { algorithmNames } from '../keys/signature-algorithms'
 import { type Environment, readListVariable } from '../options/environment'
 import { invalidOption, readOptions } from '../options/read'
 import type { Claims, JwtPayload } from './claims'

@@ -1,6 +1,6 @@
 import { describeType } from '../describe'
 import { UsageError } from '../errors'
-import type { JwsHeader } from '../jws/header'
+import type { JwsHeader } from '../keys/header'
 import { Jwks, keysWithId } from '../keys/jwks'
 import { type Candidates, KeySet, SELECT } from '../keys/key-set'
 import { readOptions } from '../options/read'

@@ -1,7 +1,7 @@
-import type { AsymmetricAlgorithm, HmacAlgorithm } from '../jws/algorithms'
 import { native } from '../native/binding'
 import { invalidOption, type Reader } from '../options/read'
 import { oneOf } from '../options/values'
+import type { AsymmetricAlgorithm, HmacAlgorithm } from './signature-algorithms'
 
 /** What a `KeyPair` or `PublicKey` can be for: signing, or having tokens encrypted to it. */
 export type KeyPairAlgorithm =

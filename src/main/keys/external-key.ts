@@ -2,7 +2,6 @@ import { types } from 'node:util'
 import { withDeadline } from '../deadline'
 import { describeType } from '../describe'
 import { UnavailableError } from '../errors'
-import { ALGORITHMS, type SignatureAlgorithm, type SigningAlgorithm } from '../jws/algorithms'
 import { callNative, native } from '../native/binding'
 import { optional, readOptions, required } from '../options/read'
 import { type Duration, timeout } from '../options/time'
@@ -12,6 +11,7 @@ import { type KeyInput, keyId } from './import'
 import { ownMaterial } from './key-object'
 import { invalidKey } from './material'
 import { PublicKey } from './public-key'
+import { ALGORITHMS, type SignatureAlgorithm, type SigningAlgorithm } from './signature-algorithms'
 
 /** Options of {@link ExternalKey}. */
 export interface ExternalKeyOptions {

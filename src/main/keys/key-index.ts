@@ -1,8 +1,8 @@
 import { describe, quote } from '../describe'
 import { TokenError } from '../errors'
-import { ALGORITHMS, algorithmNames } from '../jws/algorithms'
 import type { Candidates } from './key-set'
 import type { KeyMaterial } from './material'
+import { ALGORITHMS, algorithmNames } from './signature-algorithms'
 
 /** The most signature checks that a forged token can cost. */
 const MOST_TRIED = 8

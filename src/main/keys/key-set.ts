@@ -1,4 +1,4 @@
-import type { JwsHeader } from '../jws/header'
+import type { JwsHeader } from './header'
 import type { KeyMaterial } from './material'
 
 /** @internal */

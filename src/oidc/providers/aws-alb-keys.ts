@@ -1,7 +1,7 @@
 import { BoundedMap } from '../../main/bounded-map'
 import { describe } from '../../main/describe'
 import { TokenError } from '../../main/errors'
-import type { JwsHeader } from '../../main/jws/header'
+import type { JwsHeader } from '../../main/keys/header'
 import type { KeyMaterial } from '../../main/keys/material'
 import { type Clock, systemClock } from '../../main/options/time'
 import { under } from '../address'

@@ -1,7 +1,7 @@
 import { parseClaimsBytes } from '../../main/json/parse'
-import type { JwsHeader } from '../../main/jws/header'
 import { readHeader } from '../../main/jws/read-header'
-import { malformed } from '../../main/jws/token'
+import type { JwsHeader } from '../../main/keys/header'
+import { malformed } from '../../main/token'
 
 const PADDED_PARTS = /^([\w-]+={0,2})\.([\w-]+={0,2})\.([\w-]+={0,2})$/
 

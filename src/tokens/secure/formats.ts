@@ -2,9 +2,9 @@
 
 import { parseClaims } from '../../main/json/parse'
 import { writeJson } from '../../main/json/write'
-import { checkToken, DEFAULT_MAX_TOKEN_BYTES, malformed } from '../../main/jws/token'
 import { callNative, type FernetKeys } from '../../main/native/binding'
 import { invalidOption, isPlainObject } from '../../main/options/read'
+import { checkToken, DEFAULT_MAX_TOKEN_BYTES, malformed } from '../../main/token'
 
 /** @internal */
 export const FORMAT_VERSION = 1

@@ -1,9 +1,9 @@
+import { CHOICE_READERS, type EncryptionChoices, seal, sealAsync } from '../jwe/encrypt-jwe'
+import { plaintext } from '../jwe/plaintext'
 import type { AsyncSigningKey } from '../jws/signatory'
 import { type SigningKey, verificationKey } from '../keys/resolve'
 import { invalidOption, readOptions } from '../options/read'
-import { CHOICE_READERS, type EncryptionChoices, seal, sealAsync } from './encrypt-jwe'
 import { isNested } from './nesting'
-import { plaintext } from './plaintext'
 
 /** The options of `JwtBuilder.encrypt`. */
 export interface EncryptOptions<Signer = SigningKey> extends EncryptionChoices {

@@ -1,5 +1,5 @@
-import { describeType } from '../describe'
-import { TokenError } from '../errors'
+import { describeType } from './describe'
+import { TokenError } from './errors'
 
 /** The longest token that is read, unless `maxTokenBytes` says otherwise. */
 export const DEFAULT_MAX_TOKEN_BYTES = 64 * 1024
