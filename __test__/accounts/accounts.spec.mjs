@@ -6,7 +6,7 @@ import { Accounts } from 'ferrojwt/accounts'
 import { Guard, scopes } from 'ferrojwt/http'
 import { TokenMint } from 'ferrojwt/tokens'
 import { createLocalJWKSet, jwtVerify } from 'jose'
-import { audience, coded, issuer, keys, setUp, tally } from './setup.mjs'
+import { audience, coded, issuer, keys, setUp, tally } from '../../testbed/accounts.mjs'
 
 const jwksOf = (accounts) => JSON.parse(JSON.stringify(accounts.jwks()))
 

@@ -9,10 +9,10 @@ import { fileURLToPath } from 'node:url'
 import ava from 'ava'
 import { introspectionVerifier } from 'ferrojwt/oidc'
 import { createRemoteJWKSet, jwtVerify } from 'jose'
-import { hasPostgres, startPostgres } from '../support/postgres.mjs'
-import { connect, hasRedis, startRedis } from '../support/redis.mjs'
-import { needing } from '../support/skip.mjs'
-import { coded, formOf, password, runSql } from './setup.mjs'
+import { coded, formOf, password, runSql } from '../../testbed/accounts.mjs'
+import { hasPostgres, startPostgres } from '../../testbed/postgres.mjs'
+import { connect, hasRedis, startRedis } from '../../testbed/redis.mjs'
+import { needing } from '../../testbed/skip.mjs'
 
 const entry = fileURLToPath(new URL('../../examples/auth-service/start.mjs', import.meta.url))
 

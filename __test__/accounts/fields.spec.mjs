@@ -2,7 +2,7 @@ import { parse } from 'node:querystring'
 import test from 'ava'
 import fc from 'fast-check'
 import { AccountError } from 'ferrojwt'
-import { coded, formOf, password, setUp } from './setup.mjs'
+import { coded, formOf, password, setUp } from '../../testbed/accounts.mjs'
 
 const refused = {
   username: {

@@ -1,5 +1,5 @@
 import test from 'ava'
-import { assertEnded, coded, formOf, password, setUp, tally } from './setup.mjs'
+import { assertEnded, coded, formOf, password, setUp, tally } from '../../testbed/accounts.mjs'
 
 test("a store of the user's own works, and its failures and silences are unavailability", async (t) => {
   const { build, store } = await setUp(t, ':memory:')

@@ -2,7 +2,7 @@ import crypto from 'node:crypto'
 import test from 'ava'
 import { JwtBuilder, verifyAsync } from 'ferrojwt'
 import { hashPassword, verifyPassword } from 'ferrojwt/accounts'
-import { cheap, coded, keys, password, tally, times } from './setup.mjs'
+import { cheap, coded, keys, password, tally, times } from '../../testbed/accounts.mjs'
 
 // The queue of hashes belongs to the process, so these tests take turns.
 

@@ -4,10 +4,10 @@ import { inspect } from 'node:util'
 import ava from 'ava'
 import { postgresStore } from 'ferrojwt/accounts'
 import pg from 'pg'
-import { hasPostgres, startPostgres } from '../support/postgres.mjs'
-import { needing } from '../support/skip.mjs'
+import { assertEnded, coded, formOf, openStore, runSql, setUp, tally, times } from '../../testbed/accounts.mjs'
+import { hasPostgres, startPostgres } from '../../testbed/postgres.mjs'
+import { needing } from '../../testbed/skip.mjs'
 import { testStore } from './any-store/index.mjs'
-import { assertEnded, coded, formOf, openStore, runSql, setUp, tally, times } from './setup.mjs'
 
 const { serial: test, before, after } = needing(ava, 'PostgreSQL', hasPostgres)
 const unavailable = coded('ERR_STORE_UNAVAILABLE')

@@ -7,8 +7,8 @@ import { fileURLToPath } from 'node:url'
 import ava from 'ava'
 import { build } from 'esbuild'
 import { sqliteStore } from 'ferrojwt/accounts'
+import { coded, connectSqlite, formOf, setUp, tally } from '../../testbed/accounts.mjs'
 import { testStore } from './any-store/index.mjs'
-import { coded, connectSqlite, formOf, setUp, tally } from './setup.mjs'
 
 const test = ava.serial
 const unavailable = coded('ERR_STORE_UNAVAILABLE')

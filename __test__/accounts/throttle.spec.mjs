@@ -2,7 +2,7 @@ import test from 'ava'
 import { UnavailableError } from 'ferrojwt'
 import { MemoryStore } from 'ferrojwt/tokens'
 import { native } from '../../dist/src/main/native/binding.js'
-import { coded, password, setUp, tally, times } from './setup.mjs'
+import { coded, password, setUp, tally, times } from '../../testbed/accounts.mjs'
 
 const wrong = coded('ERR_CREDENTIALS_INVALID')
 const limited = coded('ERR_RATE_LIMITED')

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import test from 'ava'
-import { isInstalled, needing } from '../support/skip.mjs'
+import { isInstalled, needing } from '../../testbed/skip.mjs'
 import { BIN, folder, manifest, wrongUse } from './run.mjs'
 
 const COMMANDS = ['keygen', 'sign', 'verify', 'inspect', 'jwks']

@@ -1,9 +1,9 @@
 import ava from 'ava'
 import { Guard } from 'ferrojwt/http'
 import { RedisStore } from 'ferrojwt/redis'
+import { connect, hasRedis, LIBRARIES, startRedis } from '../../testbed/redis.mjs'
+import { needing } from '../../testbed/skip.mjs'
 import { bearer, requestFor, statusOf, verifier } from '../support/access-tokens.mjs'
-import { connect, hasRedis, LIBRARIES, startRedis } from '../support/redis.mjs'
-import { needing } from '../support/skip.mjs'
 
 const test = needing(ava, 'redis-server', hasRedis)
 

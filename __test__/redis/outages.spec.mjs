@@ -1,7 +1,7 @@
 import ava from 'ava'
 import { RedisStore } from 'ferrojwt/redis'
-import { connect, hasRedis, LIBRARIES, startRedis } from '../support/redis.mjs'
-import { needing } from '../support/skip.mjs'
+import { connect, hasRedis, LIBRARIES, startRedis } from '../../testbed/redis.mjs'
+import { needing } from '../../testbed/skip.mjs'
 import { record } from '../tokens/store-contract.mjs'
 import { startRelay } from './relay.mjs'
 

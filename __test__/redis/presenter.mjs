@@ -1,7 +1,7 @@
 // One of several processes that present the same tokens. It answers each list of tokens with their outcomes.
 import { RedisStore } from 'ferrojwt/redis'
 import { TokenMint } from 'ferrojwt/tokens'
-import { connect } from '../support/redis.mjs'
+import { connect } from '../../testbed/redis.mjs'
 
 const IN_FLIGHT = 16
 

@@ -4,8 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import ava from 'ava'
 import { KeyPair } from 'ferrojwt'
 import { TokenMint } from 'ferrojwt/tokens'
-import { hasRedis, LIBRARIES, startCluster, startRedis } from '../support/redis.mjs'
-import { needing } from '../support/skip.mjs'
+import { hasRedis, LIBRARIES, startCluster, startRedis } from '../../testbed/redis.mjs'
+import { needing } from '../../testbed/skip.mjs'
 
 const test = needing(ava, 'redis-server', hasRedis)
 const keys = KeyPair.generate('EdDSA')

@@ -4,8 +4,8 @@ import ava from 'ava'
 import { KeyPair } from 'ferrojwt'
 import { RedisStore } from 'ferrojwt/redis'
 import { TokenMint } from 'ferrojwt/tokens'
-import { connect, hasRedis, LIBRARIES, startCluster, startRedis } from '../support/redis.mjs'
-import { needing } from '../support/skip.mjs'
+import { connect, hasRedis, LIBRARIES, startCluster, startRedis } from '../../testbed/redis.mjs'
+import { needing } from '../../testbed/skip.mjs'
 import { record, STORE_CONTRACT } from '../tokens/store-contract.mjs'
 
 const test = needing(ava, 'redis-server', hasRedis)

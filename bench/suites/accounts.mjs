@@ -5,8 +5,8 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Accounts, hashPassword } from 'ferrojwt/accounts'
-import { audience, cheap, formOf, issuer, keys, openStore, password, runSql } from '../../__test__/accounts/setup.mjs'
-import { hasPostgres, startPostgres } from '../../__test__/support/postgres.mjs'
+import { audience, cheap, formOf, issuer, keys, openStore, password, runSql } from '../../testbed/accounts.mjs'
+import { hasPostgres, startPostgres } from '../../testbed/postgres.mjs'
 import { quantile, race, verdict } from '../race.mjs'
 
 const number = (count) => count.toLocaleString('en-US')

@@ -1,6 +1,6 @@
 // How quickly input past a limit is refused, and how time grows with size below the limits.
 import { decodeUnverified, decryptJwe, encryptJwe, Fernet, Jwks, KeyPair, SecretKey, Signer, verify } from 'ferrojwt'
-import { oversized } from '../../__test__/support/oversized.mjs'
+import { oversized } from '../../testbed/oversized.mjs'
 import { quantile } from '../race.mjs'
 
 const SIZES = [16, 128, 1024].map((kilobytes) => kilobytes * 1000)

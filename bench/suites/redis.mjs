@@ -2,7 +2,7 @@
 import { KeyPair, Verifier } from 'ferrojwt'
 import { RedisStore } from 'ferrojwt/redis'
 import { TokenMint } from 'ferrojwt/tokens'
-import { connect, hasRedis, LIBRARIES, startRedis } from '../../__test__/support/redis.mjs'
+import { connect, hasRedis, LIBRARIES, startRedis } from '../../testbed/redis.mjs'
 import { race, verdict } from '../race.mjs'
 
 const names = { issuer: 'my-app', audience: 'web' }

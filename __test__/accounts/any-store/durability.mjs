@@ -2,7 +2,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createInterface } from 'node:readline'
-import { coded, formOf, openStore, runSql, setUp, times } from '../setup.mjs'
+import { coded, formOf, openStore, runSql, setUp, times } from '../../../testbed/accounts.mjs'
 
 const fixture = (name) => new URL(`../fixtures/${name}`, import.meta.url)
 

@@ -1,4 +1,4 @@
-import { setUp } from '../setup.mjs'
+import { setUp } from '../../../testbed/accounts.mjs'
 import { durability } from './durability.mjs'
 import { logins } from './logins.mjs'
 import { sessions } from './sessions.mjs'

@@ -1,4 +1,4 @@
-import { assertEnded, before, cheap, coded, formOf, password, tally, times } from '../setup.mjs'
+import { assertEnded, before, cheap, coded, formOf, password, tally, times } from '../../../testbed/accounts.mjs'
 
 const wrong = coded('ERR_CREDENTIALS_INVALID')
 const newPassword = 'a different password'

@@ -1,5 +1,5 @@
 import { decodeUnverified } from 'ferrojwt'
-import { assertEnded, before, coded, password, runSql, setUp, tally, times } from '../setup.mjs'
+import { assertEnded, before, coded, password, runSql, setUp, tally, times } from '../../../testbed/accounts.mjs'
 
 const DAY = 86_400
 const newPassword = 'a different password'

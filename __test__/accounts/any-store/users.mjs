@@ -1,4 +1,4 @@
-import { coded, formOf, password, runSql, tally, times } from '../setup.mjs'
+import { coded, formOf, password, runSql, tally, times } from '../../../testbed/accounts.mjs'
 
 export function users(test, fresh) {
   test('a registered user is found by id, name and address, and never with the hash', async (t) => {

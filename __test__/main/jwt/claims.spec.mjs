@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import fc from 'fast-check'
 import { Claims, decodeUnverified, JwtBuilder, Signer, verify } from 'ferrojwt'
-import { handMade, keyFor, NOW, secret } from '../../support/signed.mjs'
+import { handMade, keyFor, NOW, secret } from '../../../testbed/signed.mjs'
 
 test('registered claims are properties, and the rest are custom', (t) => {
   const registered = { iss: 'i', sub: 's', aud: ['a'], exp: NOW + 9, nbf: NOW, iat: NOW - 1, jti: 'j' }

@@ -14,7 +14,7 @@ import {
 } from 'ferrojwt'
 import * as jose from 'jose'
 import jsonwebtoken from 'jsonwebtoken'
-import { ALGORITHMS, keyFor } from '../../support/signed.mjs'
+import { ALGORITHMS, keyFor } from '../../../testbed/signed.mjs'
 
 const expected = { issuer: 'https://issuer.test', audience: 'api' }
 const now = Math.floor(Date.now() / 1000)

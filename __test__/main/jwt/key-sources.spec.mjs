@@ -11,7 +11,7 @@ import {
   verifyAsync,
   verifyWithJwks,
 } from 'ferrojwt'
-import { handMade, keyFor, NOW, refused, secret } from '../../support/signed.mjs'
+import { handMade, keyFor, NOW, refused, secret } from '../../../testbed/signed.mjs'
 
 const [first, second] = ['one', 'two'].map((kid) => KeyPair.generate('EdDSA', { kid }))
 const token = new JwtBuilder().subject('u').issuer('tenant').sign(second)

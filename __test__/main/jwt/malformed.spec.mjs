@@ -1,7 +1,7 @@
 import test from 'ava'
 import fc from 'fast-check'
 import { decodeUnverified, Signer, TokenError, Verifier, verify } from 'ferrojwt'
-import { ALGORITHMS, handMade, keyFor, refused, secret, segment, withHmac } from '../../support/signed.mjs'
+import { ALGORITHMS, handMade, keyFor, refused, secret, segment, withHmac } from '../../../testbed/signed.mjs'
 
 const good = handMade({ sub: 'u' })
 const [header, payload, signature] = good.split('.')

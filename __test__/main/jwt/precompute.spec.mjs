@@ -8,7 +8,7 @@ import { hasTable, TABLED_ALGORITHMS } from '../../../dist/src/main/jwt/precompu
 // A table changes no result, so only internals can show that one is used.
 import { ALGORITHMS } from '../../../dist/src/main/keys/signature-algorithms.js'
 import { native } from '../../../dist/src/main/native/binding.js'
-import { keyFor, segment } from '../../support/signed.mjs'
+import { keyFor, segment } from '../../../testbed/signed.mjs'
 
 // Some CPUs leave EdDSA on the stock path. Its table is tested on those too.
 TABLED_ALGORITHMS.add(ALGORITHMS.get('EdDSA').index)

@@ -15,7 +15,7 @@ import {
   Signer,
   verify,
 } from 'ferrojwt'
-import { handMade, keyFor, refused, secret, segment } from '../../support/signed.mjs'
+import { handMade, keyFor, refused, secret, segment } from '../../../testbed/signed.mjs'
 
 const admin = { sub: 'admin' }
 const rsa = keyFor('RS256')

@@ -1,6 +1,6 @@
 import test from 'ava'
 import { checkSensitiveData, UsageError } from 'ferrojwt'
-import { keyFor } from '../../support/signed.mjs'
+import { keyFor } from '../../../testbed/signed.mjs'
 
 const sensitive = {
   'a password': { password: 'hunter2' },

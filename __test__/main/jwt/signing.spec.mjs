@@ -1,7 +1,7 @@
 import { runInNewContext } from 'node:vm'
 import test from 'ava'
 import { decodeUnverified, JwtBuilder, KeyPair, Signer, UsageError, verify } from 'ferrojwt'
-import { keyFor, NOW, secret } from '../../support/signed.mjs'
+import { keyFor, NOW, secret } from '../../../testbed/signed.mjs'
 
 const builder = () => new JwtBuilder({ now: NOW + 0.9 })
 const payloadOf = (token) => decodeUnverified(token).payload
