@@ -1,5 +1,3 @@
-export { type DecryptOptions, decrypt, decryptAsync } from '../jwt/decrypt-claims'
-export type { EncryptOptions } from '../jwt/encrypt-claims'
 export type { ContentEncryptionAlgorithm, KeyManagementAlgorithm } from './algorithms'
 export { type DecryptedJwe, type DecryptJweOptions, decryptJwe, decryptJweAsync } from './decrypt-jwe'
 export { type EncryptionChoices, type EncryptJweOptions, encryptJwe, encryptJweAsync } from './encrypt-jwe'

@@ -1,0 +1,6 @@
+export type { VerificationKeys } from './key-source'
+export type { JwsOptions } from './options'
+export { signJws, signJwsAsync } from './sign'
+export type { AsyncSigningKey } from './signatory'
+export { type VerifiedJws, verifyJws, verifyJwsAsync } from './verify'
+export type { HeaderInput } from './write-header'
