@@ -11,7 +11,7 @@ const pages = [
   'README.md',
   'CONTRIBUTING.md',
   'SECURITY.md',
-  ...readdirSync('docs').map((file) => `docs/${file}`),
+  ...readdirSync('docs', { recursive: true }).map((file) => `docs/${file}`),
 ].filter((page) => page.endsWith('.md'))
 const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 240_000 })
 

@@ -27,7 +27,7 @@ for (const name of COMMANDS) {
     const { status, stdout } = await folder(t).run(`${name} --help`)
     t.is(status, 0)
     t.true(stdout.startsWith(`Usage: ferrojwt ${name} `))
-    const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8')
+    const manual = readFileSync(new URL('../../docs/reference/cli.md', import.meta.url), 'utf8')
     for (const option of stdout.match(/(?<=^ {2})--[a-z-]+/gm)) t.regex(manual, new RegExp(`\`${option}[ \`]`))
   })
 }
