@@ -1,8 +1,11 @@
-// The tests of the packed package install it and other runtimes, which takes minutes, so they have their own command.
-const packed = process.env.npm_lifecycle_event === 'test:package'
+// These install packages, frameworks and other runtimes, which takes minutes, so each has its own command.
+const APART = { 'test:package': 'package', 'test:apps': 'apps', 'test:platforms': 'platforms' }
+const chosen = APART[process.env.npm_lifecycle_event]
 
 export default {
-  files: packed ? ['__test__/package/*.spec.mjs'] : ['__test__/**/*.spec.mjs', '!__test__/package/**'],
+  files: chosen
+    ? [`__test__/${chosen}/*.spec.mjs`]
+    : ['__test__/**/*.spec.mjs', ...Object.values(APART).map((folder) => `!__test__/${folder}/**`)],
   workerThreads: false,
-  timeout: packed ? '20m' : '5m',
+  timeout: chosen ? '20m' : '5m',
 }
