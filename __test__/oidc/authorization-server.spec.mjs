@@ -1,57 +1,49 @@
 // Against oidc-provider, a real authorization server, on loopback.
+import { createHash } from 'node:crypto'
 import test from 'ava'
 import { Guard, scopes } from 'ferrojwt/http'
 import { introspectionVerifier, oidcVerifier } from 'ferrojwt/oidc'
-import Provider from 'oidc-provider'
-import { loopbackServer, providerKey } from '../support/provider.mjs'
+import { CALLER, signingKey, startAuthorizationServer } from '../../testbed/authorization-server.mjs'
 
 const JWT_API = 'https://orders.test/'
 const OPAQUE_API = 'https://billing.test/'
-const CALLER = { client_id: 'caller', client_secret: 'the secret of the caller' }
 const API = { clientId: 'billing:api', clientSecret: 'p%ss+w:rd &= /~' }
-const [oldKey, newKey] = [providerKey('old', 'RS256'), providerKey('new', 'RS256')]
+const [oldKey, newKey] = [signingKey('old'), signingKey('new')]
 
 async function startServer(t) {
-  const server = await loopbackServer(t)
-  const handle = {
-    ...server,
-    /** Its configuration is fixed, so rotating means restarting. The first key signs. */
-    useKeys(...keys) {
-      const client = { grant_types: ['client_credentials'], redirect_uris: [], response_types: [] }
-      const provider = new Provider(server.url, {
-        clients: [
-          { ...client, ...CALLER, token_endpoint_auth_method: 'client_secret_post' },
-          { ...client, client_id: API.clientId, client_secret: API.clientSecret },
-        ],
-        jwks: { keys: keys.map(({ privateKey, jwk }) => ({ ...privateKey.export({ format: 'jwk' }), kid: jwk.kid })) },
-        ttl: { ClientCredentials: 86_400 },
-        features: {
-          devInteractions: { enabled: false },
-          clientCredentials: { enabled: true },
-          introspection: { enabled: true, allowedPolicy: () => true },
-          revocation: { enabled: true, allowedPolicy: () => true },
-          resourceIndicators: {
-            getResourceServerInfo: (_context, resource) => ({
-              scope: 'read write',
-              accessTokenFormat: resource === OPAQUE_API ? 'opaque' : 'jwt',
-            }),
-          },
-        },
-      })
-      server.answer = provider.callback()
-    },
-    post: (path, form) =>
-      fetch(server.url + path, { method: 'POST', body: new URLSearchParams({ ...CALLER, ...form }) }),
-    async tokenFor(resource) {
-      const response = await handle.post('/token', { grant_type: 'client_credentials', scope: 'read', resource })
-      return (await response.json()).access_token
-    },
-    introspection: (options) =>
-      introspectionVerifier({ url: `${server.url}/token/introspection`, ...API, timeout: 60, ...options }),
-  }
-  handle.useKeys(oldKey)
-  return handle
+  const clients = [{ client_id: API.clientId, client_secret: API.clientSecret }]
+  const server = await startAuthorizationServer({ clients, keys: [oldKey], opaque: [OPAQUE_API] })
+  t.teardown(server.stop)
+  const url = `${server.url}/token/introspection`
+  return { ...server, introspection: (options) => introspectionVerifier({ url, ...API, timeout: 60, ...options }) }
 }
+
+test("a user's access token passes, and the ID token of the same login does not", async (t) => {
+  const server = await startServer(t)
+  const redirect_uri = 'http://localhost/callback'
+  const registration = await fetch(`${server.url}/reg`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ redirect_uris: [redirect_uri], token_endpoint_auth_method: 'none' }),
+  })
+  const client = { client_id: (await registration.json()).client_id, redirect_uri, resource: JWT_API }
+  const code_verifier = 'v'.repeat(43)
+  const code_challenge = createHash('sha256').update(code_verifier).digest('base64url')
+  const query = {
+    ...client,
+    response_type: 'code',
+    scope: 'openid read',
+    code_challenge,
+    code_challenge_method: 'S256',
+  }
+  const code = (await server.authorize(`${server.url}/auth?${new URLSearchParams(query)}`)).searchParams.get('code')
+  const body = new URLSearchParams({ ...client, grant_type: 'authorization_code', code, code_verifier })
+  const tokens = await (await fetch(`${server.url}/token`, { method: 'POST', body })).json()
+
+  const verifier = oidcVerifier({ issuer: server.url, audience: JWT_API, timeout: 60 })
+  t.like((await verifier.verifyAsync(tokens.access_token)).payload, { sub: 'ada', scope: 'read' })
+  t.like(await t.throwsAsync(verifier.verifyAsync(tokens.id_token)), { code: 'ERR_CLAIM_INVALID', claim: 'aud' })
+})
 
 test('a JWT access token is verified through discovery', async (t) => {
   const server = await startServer(t)
