@@ -1,4 +1,4 @@
-const { version } = require('../../../package.json') as { version: string }
+const { version } = require('../../../../package.json') as { version: string }
 
 const PLATFORMS = [
   'linux-x64-gnu',
