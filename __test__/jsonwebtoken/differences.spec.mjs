@@ -1,5 +1,6 @@
-// Each difference that docs/migrating.md lists, shown on both libraries.
+// Each difference that docs/reference/migrating.md lists, shown on both libraries.
 import { once } from 'node:events'
+import { mock } from 'node:test'
 import { runInNewContext } from 'node:vm'
 import test from 'ava'
 import ours from 'ferrojwt/jsonwebtoken'
@@ -22,6 +23,12 @@ function respell(token) {
   return token.slice(0, -1) + String.fromCharCode(token.charCodeAt(token.length - 1) + 1)
 }
 
+class Settings {
+  get issuer() {
+    return 'good'
+  }
+}
+
 const REFUSED_ONLY_HERE = {
   'an expired token under a clockTolerance in text': [
     ['verify', EXPIRED, SECRET, { clockTolerance: '30' }],
@@ -34,6 +41,22 @@ const REFUSED_ONLY_HERE = {
   'an issuer that is neither text nor a list': [
     ['verify', mac({ iss: 'https://evil.example/' }), SECRET, { issuer: new URL('https://good.example') }],
     'jwt issuer invalid. expected: https://good.example/',
+  ],
+  'an expired token under ignoreExpiration of "false"': [
+    ['verify', EXPIRED, SECRET, { ignoreExpiration: 'false' }],
+    'jwt expired',
+  ],
+  'an early token under ignoreNotBefore of "0"': [
+    ['verify', mac({ nbf: 9_000_000_000 }), SECRET, { ignoreNotBefore: '0' }],
+    'jwt not active',
+  ],
+  'another issuer than a getter of the options names': [
+    ['verify', mac({ iss: 'evil' }), SECRET, new Settings()],
+    'jwt issuer invalid. expected: good',
+  ],
+  'another audience than inherited options name': [
+    ['verify', mac({ aud: 'other' }), SECRET, Object.create({ audience: 'api' })],
+    'jwt audience invalid. expected: api',
   ],
   'an iat of 0 under maxAge': [['verify', mac({ iat: 0 }), SECRET, { maxAge: '1h' }], 'maxAge exceeded'],
   'verifying with a secret of no bytes': [
@@ -132,12 +155,34 @@ test('claims named after members of Object are plain data', (t) => {
   t.deepEqual(Object.entries(ours.decode(ours.sign(payload, SECRET, { noTimestamp: true }))), Object.entries(payload))
 })
 
-test('a header beyond Latin-1 reaches every reader unchanged', async (t) => {
-  const keyid = '鍵 😀'
-  t.not(theirs.decode(theirs.sign({}, SECRET, { keyid }), { complete: true })?.header.kid, keyid)
-  const token = ours.sign({}, SECRET, { keyid })
-  t.is(theirs.decode(token, { complete: true }).header.kid, keyid)
-  t.is((await jwtVerify(token, Buffer.from(SECRET))).protectedHeader.kid, keyid)
+for (const keyid of ['clé', '鍵 😀']) {
+  test(`the key id ${keyid} reaches every reader unchanged`, async (t) => {
+    const readByJose = async (token) => (await jwtVerify(token, Buffer.from(SECRET))).protectedHeader.kid
+    t.not(await readByJose(theirs.sign({}, SECRET, { keyid })).catch(String), keyid)
+    const token = ours.sign({}, SECRET, { keyid })
+    t.is(theirs.decode(token, { complete: true }).header.kid, keyid)
+    t.is(await readByJose(token), keyid)
+  })
+
+  test(`the key id ${keyid} is read from a header in UTF-8`, async (t) => {
+    const token = await new SignJWT({}).setProtectedHeader({ alg: 'HS256', kid: keyid }).sign(Buffer.from(SECRET))
+    t.not(theirs.decode(token, { complete: true }).header.kid, keyid)
+    t.is(ours.verify(token, SECRET, { complete: true }).header.kid, keyid)
+  })
+}
+
+test.serial('a token that expires while its key is being found is refused', (t) => {
+  const now = mock.method(Date, 'now')
+  t.teardown(() => now.mock.restore())
+  const verdict = (library) => {
+    now.mock.mockImplementation(() => 999_999_999_000)
+    const slowly = (_header, done) => {
+      now.mock.mockImplementation(() => 1_000_000_001_000)
+      return done(null, SECRET)
+    }
+    return library.verify(EXPIRED, slowly, (error) => error?.message)
+  }
+  t.deepEqual([verdict(theirs), verdict(ours)], [undefined, 'jwt expired'])
 })
 
 test('sign calls back once when an option clashes with a claim', async (t) => {

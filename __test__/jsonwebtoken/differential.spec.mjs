@@ -169,7 +169,12 @@ test.serial('damaged tokens get the same errors from verify and the same reading
 
 const oddHeader = of(
   ...[{ alg: 'HS256' }, { alg: 'HS256', typ: 'JWT' }, { alg: 'HS256', typ: 'JWT', crit: ['x'], kid: 7 }],
-  ...[{ alg: 'HS256', kid: 'clé 鍵' }, '{"alg":"none","alg":"HS256"}', ' {"alg" : "HS256"}\n', '\ufeff{"alg":"HS256"}'],
+  ...[
+    Buffer.from('{"alg":"HS256","kid":"clé"}', 'latin1'),
+    '{"alg":"none","alg":"HS256"}',
+    ' {"alg" : "HS256"}\n',
+    '\ufeff{"alg":"HS256"}',
+  ],
   ...[{ alg: 'none' }, { alg: 'hs256' }, { alg: ['HS256'] }, {}, [], '1', '0', 'null', '"HS256"', '{', ''],
 )
 const oddPayload = of(

@@ -66,7 +66,7 @@ export const signOptions = merged(
   sparse({ issuer: mostly(name, junk), subject: mostly(name, junk), jwtid: mostly(name, junk) }, 5),
   sparse(
     {
-      keyid: mostly(of('k1', 'k2', 'clé', ''), of(1, null, undefined)),
+      keyid: mostly(of('k1', 'k2', 'a "b"', ''), of(1, null, undefined)),
       noTimestamp: mostly(flag, junk),
       mutatePayload: mostly(flag, junk),
       encoding: mostly(of('utf8', 'latin1', 'utf16le', 'utf-8', ''), of('junk', 1)),

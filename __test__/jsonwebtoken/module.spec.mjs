@@ -126,6 +126,20 @@ test('what the callback of verify throws is not reported to it as a refusal', (t
   t.is(callback.mock.callCount(), 1)
 })
 
+test('the members of a callback are not options', (t) => {
+  const expired = jwt.sign({ exp: 1 }, SECRET)
+  const callback = Object.assign((error) => error?.message, { ignoreExpiration: true })
+  for (const key of [SECRET, (_header, done) => done(null, SECRET)]) {
+    t.is(theirs.verify(expired, key, callback), 'jwt expired')
+    t.is(jwt.verify(expired, key, callback), 'jwt expired')
+  }
+})
+
+test('a waiver that is inherited waives nothing', (t) => {
+  const options = Object.create({ ignoreExpiration: true, clockTolerance: 2 ** 40 })
+  t.throws(() => jwt.verify(jwt.sign({ exp: 1 }, SECRET), SECRET, options), { message: 'jwt expired' })
+})
+
 test('its leniencies do not reach the main entry', (t) => {
   const token = jwt.sign({}, 'short')
   t.truthy(jwt.verify(token, 'short'))

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url'
 import test from 'ava'
 
 const root = fileURLToPath(new URL('../..', import.meta.url))
-const sample = (name) => readFileSync(new URL(`types/${name}.ts`, import.meta.url), 'utf8')
+const usage = readFileSync(new URL('types/usage.ts', import.meta.url), 'utf8')
 const migrated = (source) => source.replaceAll("'jsonwebtoken'", "'ferrojwt/jsonwebtoken'")
 
 /** Compiles `files` in a project that has both libraries, and returns the compiler's complaints. */
@@ -27,12 +27,12 @@ function compile(t, files, options = { module: 'node16' }) {
   return complaints
 }
 
-test('the samples are sound against @types/jsonwebtoken', (t) => {
-  t.deepEqual(compile(t, { 'usage.cts': sample('usage'), 'untyped.cts': sample('untyped-claims') }), [])
+test('the sample is sound against @types/jsonwebtoken', (t) => {
+  t.deepEqual(compile(t, { 'usage.cts': usage }), [])
 })
 
 test('typical code compiles with only the import changed, as CommonJS and as an ES module', (t) => {
-  const source = migrated(sample('usage'))
+  const source = migrated(usage)
   const required = `import jwt = require('ferrojwt/jsonwebtoken')
     export const options: jwt.SignOptions = { algorithm: 'EdDSA' }
     export const token: string = jwt.sign({}, '', options)`
@@ -41,12 +41,5 @@ test('typical code compiles with only the import changed, as CommonJS and as an 
 
 test('typical code compiles for a bundler', (t) => {
   const options = { module: 'esnext', moduleResolution: 'bundler' }
-  t.deepEqual(compile(t, { 'usage.ts': migrated(sample('usage')) }, options), [])
-})
-
-test('only the marked lines, which lean on any, stop compiling', (t) => {
-  const source = sample('untyped-claims')
-  const marked = source.split('\n').flatMap((line, at) => (line.endsWith('// differs') ? [at + 1] : []))
-  const failed = compile(t, { 'untyped.cts': migrated(source) }).map((line) => Number(/\((\d+),/.exec(line)?.[1]))
-  t.deepEqual(failed, marked)
+  t.deepEqual(compile(t, { 'usage.ts': migrated(usage) }, options), [])
 })

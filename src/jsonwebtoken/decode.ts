@@ -1,11 +1,13 @@
+import { isUtf8 } from 'node:buffer'
 import type { DecodeOptions, Jwt, JwtHeader, JwtPayload } from './types'
 
 const COMPACT = /^([\w-]+)\.([\w-]+)\.([\w-]*)$/
 
-/** @internal A header as jsonwebtoken reads it: Latin-1, and any JSON value that is not falsy. */
+/** @internal Any JSON value that is not falsy: in UTF-8, as the standard has it, or else in jsonwebtoken's Latin-1. */
 export function parseHeader(encoded: string): JwtHeader | null {
+  const bytes = Buffer.from(encoded, 'base64url')
   try {
-    return JSON.parse(Buffer.from(encoded, 'base64url').toString('latin1')) || null
+    return JSON.parse(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')) || null
   } catch {
     return null
   }

@@ -1,8 +1,9 @@
 import { BoundedMap } from '../main/bounded-map'
+import { warnOnce } from '../main/warning'
 import { after, currentSecond, notATimespan } from './timespan'
 import type { JwtPayload, SignOptions } from './types'
 
-const BEYOND_LATIN1 = /[\u0100-\uffff]/g
+const BEYOND_ASCII = /[\u0080-\uffff]/g
 const LONGEST_CACHED_KID = 256
 /** By algorithm, which has been checked, and then by `kid`. */
 const usualHeaders = new Map<unknown, BoundedMap<string | undefined, string>>()
@@ -13,10 +14,10 @@ export function headerFor(hasClaims: boolean, options: SignOptions): Record<stri
   return options.header ? { ...header, ...options.header } : header
 }
 
-/** In Latin-1, as jsonwebtoken reads it. It would cut other characters down to one byte; here they are escaped. */
+/** In ASCII with escapes, which is the one form that both jsonwebtoken (Latin-1) and the standard (UTF-8) read. */
 function encode(header: object): string {
   const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-  return Buffer.from(JSON.stringify(header).replace(BEYOND_LATIN1, escaped), 'latin1').toString('base64url')
+  return Buffer.from(JSON.stringify(header).replace(BEYOND_ASCII, escaped), 'latin1').toString('base64url')
 }
 
 /** The first part of the token, for checked `options`. */
@@ -58,6 +59,13 @@ export function addClaims(claims: JwtPayload, options: SignOptions): JwtPayload 
   if (issuer !== undefined) claims.iss = unlessSet(claims.iss, 'iss', 'issuer', issuer)
   if (subject !== undefined) claims.sub = unlessSet(claims.sub, 'sub', 'subject', subject)
   if (jwtid !== undefined) claims.jti = unlessSet(claims.jti, 'jti', 'jwtid', jwtid)
+  if (typeof claims.toJSON === 'function') {
+    warnOnce(
+      'FERROJWT_PAYLOAD_TO_JSON',
+      'The payload of sign() has a toJSON method, which decides what is signed: claims that options add, such as the ' +
+        'expiry, may be left out. Pass payload.toJSON().',
+    )
+  }
   return claims
 }
 

@@ -99,10 +99,11 @@ export interface JwtHeader {
   x5c?: string | string[] | undefined
 }
 
-/** A token's claims. Those that RFC 7519 does not register are `unknown` until you narrow or declare them. */
+/** A token's claims. Those that RFC 7519 does not register are `any`, as in @types/jsonwebtoken. */
 export interface JwtPayload {
   /** Any other claim. */
-  [claim: string]: unknown
+  // biome-ignore lint/suspicious/noExplicitAny: code written for @types/jsonwebtoken must compile as it is
+  [claim: string]: any
   /** The issuer. */
   iss?: string | undefined
   /** The subject. */
@@ -130,7 +131,16 @@ export interface Jwt {
 }
 
 /** An HMAC secret or a key, perhaps with its passphrase. */
-export type Secret = string | Buffer | KeyObject | { key: string | Buffer; passphrase: string }
+export type Secret =
+  | string
+  | Buffer
+  | KeyObject
+  | {
+      /** An encrypted private key, in PEM. */
+      key: string | Buffer
+      /** What opens it. */
+      passphrase: string
+    }
 
 /** Whatever `createPublicKey` of node:crypto takes. */
 export type PublicKey = Parameters<typeof createPublicKey>[0]

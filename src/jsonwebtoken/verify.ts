@@ -1,6 +1,6 @@
 import { authenticate, readToken } from './authenticate'
 import { checkClaims } from './check-claims'
-import { JsonWebTokenError } from './errors'
+import { JsonWebTokenError, textOf } from './errors'
 import { currentSecond } from './timespan'
 import type {
   GetPublicKeyOrSecret,
@@ -12,29 +12,21 @@ import type {
   VerifyErrors,
   VerifyOptions,
 } from './types'
+import { checkOptions, copyOptions } from './verify-options'
 
 type Verified = Jwt | JwtPayload | string
 
 function checkArguments(token: unknown, options: VerifyOptions): void {
-  const { clockTimestamp, nonce, allowInvalidAsymmetricKeyTypes: allowInvalid } = options
-  if (clockTimestamp && typeof clockTimestamp !== 'number') {
-    throw new JsonWebTokenError('clockTimestamp must be a number')
-  }
-  if (nonce !== undefined && (typeof nonce !== 'string' || nonce.trim() === '')) {
-    throw new JsonWebTokenError('nonce must be a non-empty string')
-  }
-  if (allowInvalid !== undefined && typeof allowInvalid !== 'boolean') {
-    throw new JsonWebTokenError('allowInvalidAsymmetricKeyTypes must be a boolean')
-  }
+  checkOptions(options)
   if (!token) throw new JsonWebTokenError('jwt must be provided')
   if (typeof token !== 'string') throw new JsonWebTokenError('jwt must be a string')
 }
 
-function verifyNow(token: string, key: unknown, options: VerifyOptions, now: number): Verified {
+function verifyNow(token: string, key: unknown, options: VerifyOptions): Verified {
   checkArguments(token, options)
   const payload = authenticate(token, key, options)
   if (payload === null) throw new JsonWebTokenError('invalid token')
-  checkClaims(typeof payload === 'object' ? payload : {}, options, now)
+  checkClaims(typeof payload === 'object' ? payload : {}, options, options.clockTimestamp || currentSecond())
   return options.complete === true ? { ...readToken(token), payload } : payload
 }
 
@@ -104,11 +96,12 @@ export function verify(
   callback?: VerifyCallback,
 ): void
 export function verify(token: string, key: unknown, third?: unknown, fourth?: unknown): unknown {
-  const callback = (fourth || (typeof third === 'function' ? third : undefined)) as VerifyCallback | undefined
-  const options: VerifyOptions = { ...(third as VerifyOptions) }
-  const now = options.clockTimestamp || currentSecond()
+  const hasNoOptions = typeof third === 'function' && !fourth
+  const callback = (hasNoOptions ? third : fourth) as VerifyCallback | undefined
+  if (callback && typeof callback !== 'function') throw new TypeError('callback must be a function')
+  const options = copyOptions(hasNoOptions ? undefined : third)
   if (typeof key !== 'function') {
-    return callback ? report(callback, () => verifyNow(token, key, options, now)) : verifyNow(token, key, options, now)
+    return callback ? report(callback, () => verifyNow(token, key, options)) : verifyNow(token, key, options)
   }
 
   let unverified: Jwt
@@ -124,8 +117,8 @@ export function verify(token: string, key: unknown, third?: unknown, fourth?: un
   }
   return key(unverified.header, (error: Error | null, found: unknown) =>
     report(callback, () => {
-      if (error) throw new JsonWebTokenError(`error in secret or public key callback: ${error.message}`)
-      return verifyNow(token, found, options, now)
+      if (error) throw new JsonWebTokenError(`error in secret or public key callback: ${textOf(error.message)}`)
+      return verifyNow(token, found, options)
     }),
   )
 }

@@ -95,6 +95,12 @@ if (typeof payload !== 'string') is<number | undefined>(payload.exp)
 is<string>((payload as Extended).userId)
 is<string>((payload as Alias).userId)
 
+const claims = verify(token, secret) as JwtPayload
+is<string>(claims.userId)
+is<number>(claims.user.id)
+is<JwtPayload>(session)
+is<Session>(claims as Session)
+
 const getKey: GetPublicKeyOrSecret = (header: JwtHeader, done: SigningKeyCallback) => done(null, header.kid)
 const onVerified: VerifyCallback = (error) => is<VerifyErrors | null>(error)
 verify(token, getKey, verifyOptions, onVerified)
