@@ -112,7 +112,7 @@ pub fn generate_key(alg: String, bits: Option<u32>, curve: Option<String>) -> Re
 
 #[napi]
 pub fn generate_key_later(mailbox: MailboxHandle, ticket: u32, alg: String, bits: Option<u32>, curve: Option<String>) {
-    submit(&mailbox, ticket, Cost::Slow, move || generate(&alg, bits, curve.as_deref()));
+    submit(&mailbox, ticket, Cost::Unbounded, move || generate(&alg, bits, curve.as_deref()));
 }
 
 #[napi]

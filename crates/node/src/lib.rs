@@ -1,5 +1,7 @@
 //! Node-API bindings. Each function converts its arguments, calls the core and maps the error.
 
+#[cfg_attr(target_family = "wasm", path = "bells_silent.rs")]
+mod bells;
 pub mod error;
 pub mod fernet;
 pub mod handle;

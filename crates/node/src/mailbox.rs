@@ -5,28 +5,22 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ferrojwt_core::Error;
 use napi::bindgen_prelude::{FromNapiValue, Function, ToNapiValue, Unknown};
-use napi::threadsafe_function::{ThreadsafeFunction, ThreadsafeFunctionCallMode};
-use napi::{Env, Result, Status, check_status, sys};
+use napi::{Env, Result, sys};
 use napi_derive::napi;
+
+use crate::bells::Bells;
 
 /// Turns a result into a JavaScript value, once it is back on its own thread.
 pub type Convert = Box<dyn for<'env> FnOnce(&'env Env) -> Result<Unknown<'env>> + Send>;
 
 pub type Outcome = ferrojwt_core::Result<Convert>;
 
-/// Wakes the JavaScript thread. It is weak: only [`hold_mailbox`] makes it keep the process alive.
-type Bell = ThreadsafeFunction<(), (), (), Status, false, true>;
-
 pub struct Mailbox(Mutex<Contents>);
 
 struct Contents {
     finished: Vec<(u32, Outcome)>,
-    /// Rung in turns. Node answers a bell that rings during its own callback at once, up to 1,000 times over, so with
-    /// one bell callers that keep the pool busy would shut out timers and I/O.
-    ///
     /// Taken away on the JavaScript thread as that shuts down, so that no pool thread can ring a dead one.
-    bells: Option<[Bell; 2]>,
-    turn: bool,
+    bells: Option<Bells>,
 }
 
 impl Mailbox {
@@ -40,10 +34,9 @@ impl Mailbox {
 
     /// Rings only for an empty box: otherwise a call to collect is already on its way.
     pub fn deliver(&self, results: Vec<(u32, Outcome)>) {
-        let Contents { finished, bells: Some(bells), turn } = &mut *self.contents() else { return };
+        let Contents { finished, bells: Some(bells) } = &mut *self.contents() else { return };
         if finished.is_empty() {
-            *turn = !*turn;
-            bells[usize::from(*turn)].call((), ThreadsafeFunctionCallMode::NonBlocking);
+            bells.ring();
         }
         finished.extend(results);
     }
@@ -68,11 +61,9 @@ impl FromNapiValue for MailboxHandle {
 
 #[napi(ts_return_type = "MailboxHandle")]
 pub fn open_mailbox(env: Env, on_delivery: Function<(), ()>) -> Result<u32> {
-    let bell = || on_delivery.build_threadsafe_function().weak::<true>().build();
-    let contents = Contents { finished: Vec::new(), bells: Some([bell()?, bell()?]), turn: false };
+    let contents = Contents { finished: Vec::new(), bells: Some(Bells::new(&on_delivery)?) };
     let mailbox = Arc::new(Mailbox(Mutex::new(contents)));
-    // Hooks run last to first, so this one comes before those by which Node frees the bells.
-    env.add_env_cleanup_hook(Arc::clone(&mailbox), |mailbox| mailbox.contents().bells = None)?;
+    Bells::before_shutdown(env, Arc::clone(&mailbox), |mailbox| mailbox.contents().bells = None)?;
     Ok(MAILBOXES.with_borrow_mut(|all| {
         all.push(mailbox);
         all.len() as u32 - 1
@@ -82,11 +73,7 @@ pub fn open_mailbox(env: Env, on_delivery: Function<(), ()>) -> Result<u32> {
 /// Whether the process must stay alive for this mailbox: true while work is out.
 #[napi]
 pub fn hold_mailbox(env: Env, mailbox: MailboxHandle, hold: bool) -> Result<()> {
-    // While one bell keeps the loop running, both are heard.
-    let Some([bell, _]) = &mailbox.0.contents().bells else { return Ok(()) };
-    let change = if hold { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
-    // SAFETY: the bell is alive, and was made on this thread, since the handle came from this thread's list.
-    check_status!(unsafe { change(env.raw(), bell.raw()) })
+    mailbox.0.contents().bells.as_ref().map_or(Ok(()), |bells| bells.hold(env, hold))
 }
 
 /// Empties the mailbox into a flat list: a ticket, its outcome, the next ticket.

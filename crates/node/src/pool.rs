@@ -11,6 +11,7 @@ use std::thread;
 
 use ferrojwt_core::{Error, Result};
 use napi::bindgen_prelude::ToNapiValue;
+use napi_derive::napi;
 
 use crate::mailbox::{Convert, Mailbox, MailboxHandle, Outcome};
 
@@ -19,12 +20,19 @@ use crate::mailbox::{Convert, Mailbox, MailboxHandle, Outcome};
 pub enum Cost {
     /// Microseconds: a signature.
     Quick,
-    /// Milliseconds or more: a key pair, a password hash.
+    /// Milliseconds: a password hash.
     Slow,
+    /// Up to many seconds: the search for an RSA key's primes.
+    Unbounded,
 }
 
 static QUICK: LazyLock<Pool> = LazyLock::new(|| Pool::new(cores(), 16));
 static SLOW: LazyLock<Pool> = LazyLock::new(|| Pool::new((cores() / 2).clamp(1, 4), 1));
+static UNBOUNDED: LazyLock<Pool> = LazyLock::new(|| Pool::new((cores() / 2).clamp(1, 4), 1));
+
+/// Where this is false, a job is done, and is in its mailbox, by the time that `submit` returns.
+#[napi]
+pub const THREADS: bool = !cfg!(target_family = "wasm");
 
 fn cores() -> usize {
     thread::available_parallelism().map_or(1, NonZero::get)
@@ -38,11 +46,19 @@ pub fn submit<T: ToNapiValue + Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) {
     let work = Box::new(|| work().map(|value| -> Convert { Box::new(|env| value.into_unknown(env)) }));
-    let pool = match cost {
-        Cost::Quick => &QUICK,
-        Cost::Slow => &SLOW,
-    };
-    pool.push(Job { mailbox: Arc::clone(&mailbox.0), ticket, work });
+    let job = Job { mailbox: Arc::clone(&mailbox.0), ticket, work };
+    match cost {
+        _ if !THREADS => run(vec![job]),
+        Cost::Quick => QUICK.push(job),
+        Cost::Slow => SLOW.push(job),
+        Cost::Unbounded => UNBOUNDED.push(job),
+    }
+}
+
+/// Answers `ticket` with `undefined`, on the event loop's next look at its mailbox. No thread takes part.
+#[napi]
+pub fn nothing_later(mailbox: MailboxHandle, ticket: u32) {
+    mailbox.0.deliver(vec![(ticket, Ok(Box::new(|env| ().into_unknown(env))))]);
 }
 
 struct Job {
