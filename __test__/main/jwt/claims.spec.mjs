@@ -1,3 +1,4 @@
+import assert from 'node:assert'
 import { inspect } from 'node:util'
 import test from 'ava'
 import fc from 'fast-check'
@@ -16,6 +17,16 @@ test('registered claims are properties, and the rest are custom', (t) => {
 test('only verification makes a Claims', (t) => {
   t.throws(() => new Claims(Symbol('verified'), {}, { sub: 'admin' }), { code: 'ERR_OPTION_INVALID' })
   t.false(decodeUnverified(handMade({})) instanceof Claims)
+})
+
+test('a deep comparison sees the header and the claims', (t) => {
+  const claimsOf = (sub, kid = 'k') => verify(new JwtBuilder().subject(sub).keyId(kid).sign(secret), secret)
+  for (const compare of [assert.deepEqual, assert.deepStrictEqual]) {
+    t.notThrows(() => compare(claimsOf('alice'), claimsOf('alice')))
+    t.throws(() => compare(claimsOf('alice'), claimsOf('mallory')), { code: 'ERR_ASSERTION' })
+    t.throws(() => compare(claimsOf('alice'), claimsOf('alice', 'other')), { code: 'ERR_ASSERTION' })
+  }
+  t.notDeepEqual(claimsOf('alice'), claimsOf('mallory'))
 })
 
 test('nothing in a Claims can be changed', (t) => {

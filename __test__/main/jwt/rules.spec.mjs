@@ -26,6 +26,9 @@ const accepted = {
   ],
   'required claims that are falsy': [{ a: 0, b: false }, { require: ['a', 'b'] }],
   'one of the values': [{ role: 'b' }, { claims: { role: { values: ['a', 'b'] } } }],
+  'a list that includes it': [{ g: ['a', 'b'] }, { claims: { g: { includes: 'b' } } }],
+  'the one value for includes': [{ g: 'b' }, { claims: { g: { includes: 'b' } } }],
+  'a list that includes an object': [{ g: [{ id: 1 }] }, { claims: { g: { includes: { id: 1 } } } }],
   'a list as the value': [{ amr: ['otp'] }, { claims: { amr: { value: ['otp'] } } }],
   'a small bigint as the value': [{ org: 5 }, { claims: { org: { value: 5n } } }],
   'a missing claim that is not essential': [{}, { claims: { role: { value: 'a', essential: false } } }],
@@ -62,11 +65,20 @@ const refusals = {
   'an infinite exp': ['{"exp":1e999}', {}, 'ERR_CLAIM_INVALID', 'exp'],
   'a wide integer for exp': ['{"exp":99999999999999999999}', {}, 'ERR_CLAIM_INVALID', 'exp'],
   'a string for nbf': [{ nbf: '0' }, {}, 'ERR_CLAIM_INVALID', 'nbf'],
-  'a flag for iat': [{ iat: true }, {}, 'ERR_CLAIM_INVALID', 'iat'],
+  'a flag for iat with maxAge': [{ iat: true }, { maxAge: 60 }, 'ERR_CLAIM_MISSING', 'iat'],
+  'an old iat in a string with maxAge': [{ iat: String(NOW - 61) }, { maxAge: 60 }, 'ERR_TOKEN_EXPIRED', 'iat'],
+  'null for nbf': [{ nbf: null }, {}, 'ERR_CLAIM_INVALID', 'nbf'],
   'a list for iss': [{ iss: ['a'] }, { issuer: 'a' }, 'ERR_CLAIM_INVALID', 'iss'],
   'an object for sub': [{ sub: { $ne: null } }, {}, 'ERR_CLAIM_INVALID', 'sub'],
-  'a fraction for jti': [{ jti: 1.5 }, {}, 'ERR_CLAIM_INVALID', 'jti'],
-  'a number among the audiences': [{ aud: ['a', 1] }, { audience: 'a' }, 'ERR_CLAIM_INVALID', 'aud'],
+  'a list for sub': [{ sub: ['admin'] }, {}, 'ERR_CLAIM_INVALID', 'sub'],
+  'null for a subject that is asked for': [{ sub: null }, { subject: 'null' }, 'ERR_CLAIM_MISSING', 'sub'],
+  'a fraction for a required jti': [{ jti: 1.5 }, { require: ['jti'] }, 'ERR_CLAIM_MISSING', 'jti'],
+  'null for an audience that is asked for': [{ aud: null }, { audience: 'null' }, 'ERR_CLAIM_MISSING', 'aud'],
+  'the audience inside a nested list': [{ aud: [['a']] }, { audience: 'a' }, 'ERR_CLAIM_INVALID', 'aud'],
+  'a list without what it must include': [{ g: ['a'] }, { claims: { g: { includes: 'b' } } }, 'ERR_CLAIM_INVALID', 'g'],
+  'a string that only contains it': [{ g: 'a b' }, { claims: { g: { includes: 'b' } } }, 'ERR_CLAIM_INVALID', 'g'],
+  'an empty list that must include it': [{ g: [] }, { claims: { g: { includes: 'b' } } }, 'ERR_CLAIM_INVALID', 'g'],
+  'no claim to include it': [{}, { claims: { g: { includes: 'b' } } }, 'ERR_CLAIM_MISSING', 'g'],
   'an empty list of audiences': [{ aud: [] }, { audience: 'a' }, 'ERR_CLAIM_INVALID', 'aud'],
   'an expired token of another audience as the latter': [
     { aud: 'b', exp: 1 },
@@ -120,6 +132,33 @@ test('a message says what was found and what was expected', async (t) => {
   )
 })
 
+test('a value against a list that holds it names the rule to use', async (t) => {
+  const call = [handMade({ scp: ['api', 'b'] }), secret, { claims: { scp: { value: 'api' } } }]
+  await refused(t, call, 'ERR_CLAIM_INVALID', /is the list \["api", "b"\], expected "api"; .* includes/)
+})
+
+const odd = [
+  [{ aud: null, sub: null, iss: null, jti: null, iat: null, kept: null }, { kept: null }],
+  [{ iat: String(NOW) }, { iat: NOW }, { maxAge: 1 }],
+  [{ iat: `${NOW}.5` }, { iat: NOW + 0.5 }],
+  ...['yesterday', '', '0x10', '1e3', ' 1', true, [1]].map((iat) => [{ iat }, {}]),
+  [
+    { aud: 1234, iss: 7 },
+    { aud: '1234', iss: '7' },
+    { audience: '1234', issuer: '7' },
+  ],
+  [{ aud: ['a', 1, null, {}] }, { aud: ['a', '1'] }, { audience: 'a' }],
+  [{ aud: { a: true }, iss: ['a'], jti: { $ne: null }, sub: false }, {}],
+]
+
+for (const [payload, read, options] of odd) {
+  test(`${JSON.stringify(payload)} is read as ${JSON.stringify(read)}`, async (t) => {
+    const verifier = new Verifier(secret, { now: NOW, cache: true, ...options })
+    t.deepEqual(verifier.verify(handMade(payload)).payload, read)
+    t.deepEqual((await verifier.verifyAsync(handMade(payload))).payload, read)
+  })
+}
+
 const misconfigured = [
   [{ audiance: 'api' }, /no option "audiance"/],
   [{ cache: 0 }, /cache/],
@@ -148,6 +187,8 @@ const misconfigured = [
   ...[() => 1, /a/, new Set(['a']), Number.NaN, Symbol()].map((value) => [{ claims: { a: { value } } }, /JSON data/]),
   [{ claims: { a: { values: [] } } }, /empty/],
   [{ claims: { a: { value: 1, values: [1] } } }, /both/],
+  [{ claims: { a: { value: 1, includes: 1 } } }, /both/],
+  [{ claims: { a: { includes: undefined } } }, /undefined/],
   [{ schema: { parse() {} } }, /Standard Schema/],
   [new Map([['issuer', 'a']]), /plain object/],
   [Object.create({ issuer: 'a' }), /plain object/],
@@ -249,4 +290,15 @@ test('Verifier.fromEnv takes its key and its checks from the environment', (t) =
     message: /JWT_AUDIENCE/,
   })
   t.throws(() => Verifier.fromEnv({}, { ...env, JWT_ALGORITHMS: 'none' }), { code: 'ERR_OPTION_INVALID' })
+})
+
+test('Verifier.fromEnv reads a variable whose name is in the other number', (t) => {
+  const keys = keyFor('RS256')
+  const token = new JwtBuilder().issuer('a').audience('x').sign(keys)
+  const verifyUnder = (env) => Verifier.fromEnv({}, { JWT_VERIFICATION_KEY: keys.toPublicPem(), ...env }).verify(token)
+  t.throws(() => verifyUnder({ JWT_ALGORITHM: 'RS512' }), { code: 'ERR_ALGORITHM_NOT_ALLOWED' })
+  t.throws(() => verifyUnder({ JWT_ISSUERS: 'b,c' }), { code: 'ERR_CLAIM_INVALID' })
+  t.throws(() => verifyUnder({ JWT_AUDIENCES: 'y' }), { code: 'ERR_CLAIM_INVALID' })
+  t.is(verifyUnder({ JWT_ALGORITHM: 'RS512', JWT_ALGORITHMS: 'RS256' }).iss, 'a')
+  t.is(verifyUnder({ JWT_ALGORITHM: '' }).iss, 'a')
 })

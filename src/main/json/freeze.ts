@@ -2,9 +2,26 @@ import { isPlainObject } from '../options/read'
 
 /** Freezes parsed JSON all the way down. It works from the leaves up, so a frozen value is known to be done. */
 export function deepFreeze<T>(value: T): T {
-  if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return value
-  for (const member of Array.isArray(value) ? value : Object.values(value)) deepFreeze(member)
-  return Object.freeze(value)
+  if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) freezeTree(value)
+  return value
+}
+
+/** Inside `for…in`, V8 answers this one for free, which it does not do for `Object.hasOwn`. */
+const isOwn = Object.prototype.hasOwnProperty
+
+function freezeTree(tree: object): void {
+  if (Array.isArray(tree)) {
+    for (let at = 0; at < tree.length; at++) {
+      const item: unknown = tree[at]
+      if (typeof item === 'object' && item !== null) freezeTree(item)
+    }
+  } else {
+    for (const name in tree) {
+      const member = (tree as Record<string, unknown>)[name]
+      if (typeof member === 'object' && member !== null && isOwn.call(tree, name)) freezeTree(member)
+    }
+  }
+  Object.freeze(tree)
 }
 
 /**

@@ -6,7 +6,8 @@ export function claimMissing(claim: string): TokenError {
 }
 
 export function claimInvalid(claim: string, found: unknown, expected: string): TokenError {
-  const message = `the claim ${quote(claim)} is ${describeValues(found)}, expected ${expected}`
+  const shown = Array.isArray(found) && found.length > 0 ? `the list [${describeValues(found)}]` : describe(found)
+  const message = `the claim ${quote(claim)} is ${shown}, expected ${expected}`
   return new TokenError('ERR_CLAIM_INVALID', message, { claim })
 }
 

@@ -11,12 +11,14 @@ import type { Claims } from './claims'
 
 /** What one claim must be. Values are compared exactly, lists and objects member by member. */
 export interface ClaimRequirement {
-  /** Whether the claim must be there. With `value` or `values` the default is `true`. */
+  /** Whether the claim must be there. With `value`, `values` or `includes` the default is `true`. */
   readonly essential?: boolean
   /** The one value that it may have. */
   readonly value?: unknown
   /** The values that it may have. */
   readonly values?: readonly unknown[]
+  /** A member that its list must hold, such as a group. A claim that is this one value passes too. */
+  readonly includes?: unknown
   /** Lets through `null`, `''`, `[]` and `{}`, which are otherwise refused unless `value` or `values` names them. */
   readonly allowBlank?: boolean
 }
@@ -38,7 +40,13 @@ function expectedValue(value: unknown, name: string): unknown {
   }
 }
 
-const REQUIREMENT_READERS = { essential: flag, value: expectedValue, values: listOf(expectedValue), allowBlank: flag }
+const REQUIREMENT_READERS = {
+  essential: flag,
+  value: expectedValue,
+  values: listOf(expectedValue),
+  includes: expectedValue,
+  allowBlank: flag,
+}
 
 /** @internal The `claims` option. */
 export function claimRules(value: unknown, name: string): readonly ClaimCheck[] {
@@ -66,11 +74,13 @@ function requirementCheck(claim: string, rule: unknown): ClaimCheck {
   const read = readOptions(owner, rule, REQUIREMENT_READERS)
   const given = Object.keys(read)
   if (given.length === 0) throw invalidOption(`${owner} is empty, so it would check nothing`)
-  if ('value' in read && 'values' in read) throw invalidOption(`${owner} has both value and values; give one`)
-  const listed = 'value' in read ? [read.value] : read.values
+  const [kind, other] = given.filter((name) => name === 'value' || name === 'values' || name === 'includes').sort()
+  if (other !== undefined) throw invalidOption(`${owner} has both ${kind} and ${other}; give one`)
+  const listed = kind === 'value' || kind === 'includes' ? [read[kind]] : read.values
   const allowed = isIdClaim(claim) ? listed?.map(idText) : listed
   if (allowed?.length === 0) throw invalidOption(`values in ${owner} must not be an empty list`)
   const essential = read.essential ?? allowed !== undefined
+  const isAllowed = (found: unknown) => allowed?.some((value) => value === found || isDeepStrictEqual(value, found))
 
   return (claims) => {
     const found = claimOf(claims, claim)
@@ -80,8 +90,11 @@ function requirementCheck(claim: string, rule: unknown): ClaimCheck {
       return
     } else if (allowed === undefined) {
       if (isBlank(found)) throw claimInvalid(claim, found, 'a value that is not blank')
-    } else if (!allowed.some((value) => value === found || isDeepStrictEqual(value, found))) {
-      throw claimInvalid(claim, found, describeValues(allowed, ' or '))
+    } else if (!isAllowed(found)) {
+      const holdsIt = Array.isArray(found) && found.some(isAllowed)
+      if (holdsIt && kind === 'includes') return
+      const remedy = holdsIt ? '; to accept a list that holds it, write the rule as { includes: … }' : ''
+      throw claimInvalid(claim, found, describeValues(allowed, ' or ') + remedy)
     }
   }
 }

@@ -3,17 +3,26 @@ import type { JwtHeader } from '../keys/header'
 import { invalidOption } from '../options/read'
 import { type Clock, type Instant, instant } from '../options/time'
 
-/** A token's claims as it has them. An integer beyond `Number.MAX_SAFE_INTEGER` is a `bigint`. */
+/**
+ * A token's claims. An integer beyond `Number.MAX_SAFE_INTEGER` is a `bigint`. A registered claim always has the type
+ * that is given here: one that the token has in another form is converted if it can mean only one thing, or left out.
+ */
 export interface JwtPayload {
+  /** The issuer. */
   readonly iss?: string
   /** Some issuers write a number. `Claims.sub` is always a string. */
   readonly sub?: string | number | bigint
+  /** The audience: one, or a list. */
   readonly aud?: string | readonly string[]
+  /** When the token expires, in Unix seconds. */
   readonly exp?: number
+  /** When the token becomes valid, in Unix seconds. */
   readonly nbf?: number
+  /** When the token was issued, in Unix seconds. */
   readonly iat?: number
   /** Some issuers write a number. `Claims.jti` is always a string. */
   readonly jti?: string | number | bigint
+  /** Any other claim, as the token has it. */
   readonly [claim: string]: unknown
 }
 
@@ -27,6 +36,12 @@ export interface Timing {
 export const REGISTERED_CLAIMS: ReadonlySet<string> = new Set(['iss', 'sub', 'aud', 'exp', 'nbf', 'iat', 'jti'])
 
 const VERIFIED = Symbol('verified')
+
+const defineGetter = (Object.prototype as { __defineGetter__?: unknown }).__defineGetter__ as (
+  name: string,
+  getter: () => unknown,
+) => void
+let payloadOf: () => unknown
 
 /** @internal For `Rules` alone. `output` holds what a schema made of the payload. */
 export let makeClaims: (header: JwtHeader, payload: JwtPayload, timing: Timing, output?: { value: unknown }) => Claims
@@ -45,7 +60,8 @@ export let isClaims: (value: unknown) => value is Claims
  * ```
  */
 export class Claims<Payload = JwtPayload> {
-  readonly #header: JwtHeader
+  /** The token's protected header. */
+  readonly header: JwtHeader
   // Frozen only when some of it is handed out: most callers read a few strings.
   readonly #claims: JwtPayload
   readonly #timing: Timing
@@ -53,6 +69,7 @@ export class Claims<Payload = JwtPayload> {
 
   static {
     makeClaims = (header, payload, timing, output) => new Claims(VERIFIED, header, payload, timing, output)
+    payloadOf = Object.getOwnPropertyDescriptor(Claims.prototype, 'payload')?.get as () => unknown
     isClaims = (value): value is Claims => typeof value === 'object' && value !== null && #claims in value
   }
 
@@ -64,16 +81,13 @@ export class Claims<Payload = JwtPayload> {
     output?: { value: unknown },
   ) {
     if (proof !== VERIFIED) throw invalidOption('only verification makes a Claims; call verify')
-    this.#header = header
+    this.header = deepFreeze(header)
     this.#claims = claims
     this.#timing = timing
     this.#output = output
+    // A test's deep comparison sees only an object's own members. This call is quicker than `Object.defineProperty`.
+    defineGetter.call(this, 'payload', payloadOf)
     Object.freeze(this)
-  }
-
-  /** The token's protected header. */
-  get header(): JwtHeader {
-    return deepFreeze(this.#header)
   }
 
   /** All the claims. With the `schema` option, the schema's output. */
@@ -116,7 +130,7 @@ export class Claims<Payload = JwtPayload> {
     return this.#claims.jti?.toString()
   }
 
-  /** The claim with exactly this name, as the token has it, or `undefined`. */
+  /** The claim with exactly this name, or `undefined`. A schema's output has no part in it. */
   get(name: string): unknown {
     return typeof name === 'string' && Object.hasOwn(this.#claims, name) ? deepFreeze(this.#claims[name]) : undefined
   }

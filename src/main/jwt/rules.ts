@@ -77,9 +77,9 @@ export class Rules {
   #judgeClaims(header: JwtHeader, unchecked: Record<string, unknown>): Claims {
     const payload = checkClaimTypes(unchecked)
     if (this.#type !== undefined) checkType(header, this.#type)
-    if (this.#issuers !== undefined) checkAmong('iss', payload.iss, this.#issuers)
-    if (this.#audiences !== undefined) checkAmong('aud', payload.aud, this.#audiences)
-    if (this.#subject !== undefined) checkAmong('sub', payload.sub?.toString(), [this.#subject])
+    if (this.#issuers !== undefined) checkAmong('iss', payload.iss, this.#issuers, unchecked)
+    if (this.#audiences !== undefined) checkAmong('aud', payload.aud, this.#audiences, unchecked)
+    if (this.#subject !== undefined) checkAmong('sub', payload.sub?.toString(), [this.#subject], unchecked)
     if (this.#required !== undefined) {
       for (const claim of this.#required) {
         if (!Object.hasOwn(payload, claim) || payload[claim] === null) throw claimMissing(claim)
@@ -118,10 +118,16 @@ function untimely(
   return new TokenError(code, message, { claim })
 }
 
-function checkAmong(claim: string, found: string | readonly string[] | undefined, allowed: readonly string[]): void {
-  if (found === undefined) throw claimMissing(claim)
-  if (typeof found === 'string' ? allowed.includes(found) : found.some((item) => allowed.includes(item))) return
-  throw claimInvalid(claim, found, describeValues(allowed, ' or '))
+/** The error shows the claim as `unchecked` has it, since one of the wrong type has been left out of `found`. */
+function checkAmong(
+  claim: string,
+  found: string | readonly string[] | undefined,
+  allowed: readonly string[],
+  unchecked: Record<string, unknown>,
+): void {
+  if (typeof found === 'string' ? allowed.includes(found) : found?.some((item) => allowed.includes(item))) return
+  if (!Object.hasOwn(unchecked, claim) || unchecked[claim] === null) throw claimMissing(claim)
+  throw claimInvalid(claim, unchecked[claim], describeValues(allowed, ' or '))
 }
 
 /** RFC 7515, section 4.1.9. Only ASCII letters are folded: `toLowerCase` would turn the Kelvin sign into a `k`. */

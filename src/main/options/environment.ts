@@ -10,10 +10,17 @@ export function readVariable(env: Environment, name: string): string | undefined
   return Object.hasOwn(env, name) && env[name] !== undefined ? String(env[name]) : undefined
 }
 
-/** @internal Items separated by commas. An empty one is an error, so that it cannot switch a check off. */
-export function readListVariable(env: Environment, name: string): readonly string[] | undefined {
+/**
+ * Items separated by commas. An empty one is an error, so that it cannot switch a check off.
+ * `misspelled` is read where `name` is unset, unless it is blank: it may be there for another program's sake.
+ * @internal
+ */
+export function readListVariable(env: Environment, name: string, misspelled?: string): readonly string[] | undefined {
   const items = readVariable(env, name)
     ?.split(',')
     .map((item) => item.trim())
-  return items === undefined ? undefined : texts(items, name)
+  if (items !== undefined) return texts(items, name)
+  return misspelled !== undefined && readVariable(env, misspelled)?.trim()
+    ? readListVariable(env, misspelled)
+    : undefined
 }
