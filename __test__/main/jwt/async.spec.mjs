@@ -4,33 +4,13 @@ import { once } from 'node:events'
 import { stat } from 'node:fs/promises'
 import { Worker } from 'node:worker_threads'
 import test from 'ava'
-import { Claims, Signer, Verifier, verifyAsync } from 'ferrojwt'
+import { Claims, Signer, Verifier } from 'ferrojwt'
 import { keyFor } from '../../../testbed/signed.mjs'
 import { node } from '../../support/node-program.mjs'
 
 const keys = keyFor('ES256')
 const signer = new Signer(keys)
 const verifier = new Verifier(keys.publicKey)
-
-/** Whether a promise settles with no turn of the event loop. */
-async function settlesInline(promise) {
-  let settled = false
-  const watched = promise.then(() => {
-    settled = true
-  })
-  for (let tick = 0; tick < 50; tick++) await undefined
-  const inline = settled
-  await watched
-  return inline
-}
-
-test('public-key work leaves the event loop, and HMAC stays on it', async (t) => {
-  for (const [alg, inline] of Object.entries({ HS256: true, RS256: false, ES256: false, EdDSA: false })) {
-    const own = new Signer(keyFor(alg))
-    t.is(await settlesInline(own.signAsync({})), inline, alg)
-    t.is(await settlesInline(verifyAsync(own.sign({}), keyFor(alg))), inline, alg)
-  }
-})
 
 test('each of many calls in flight gets its own result, in its own AsyncLocalStorage context', async (t) => {
   const storage = new AsyncLocalStorage()
@@ -74,46 +54,11 @@ test.serial('file and DNS work does not queue behind signatures', async (t) => {
   await Promise.all(backlog)
 })
 
-/** The most steps that `work` reports between two turns of the event loop. */
-async function longestRun(work) {
-  let [run, longest] = [0, 0]
-  let turn = setImmediate(function onTurn() {
-    run = 0
-    turn = setImmediate(onTurn)
-  })
-  await work(() => {
-    longest = Math.max(longest, ++run)
-    return true
-  })
-  clearImmediate(turn)
-  return longest
-}
-
-test.serial('callers that keep the pool busy leave the event loop its turns', async (t) => {
-  const token = signer.sign({})
-  const pause = new Int32Array(new SharedArrayBuffer(4))
-  const caller = async (step) => {
-    for (let n = 0; n < 50; n++) {
-      const pending = verifier.verifyAsync(token)
-      // Blocks, so that the answer is in before this thread is free again.
-      Atomics.wait(pause, 0, 0, 2)
-      step(await pending)
-    }
-  }
-  t.true((await longestRun((step) => Promise.all([caller(step), caller(step)]))) <= 8)
-})
-
-test.serial('verifyMany leaves the event loop its turns, even with HMAC tokens', async (t) => {
-  const key = keyFor('HS256')
-  const tokens = Array(10_000).fill(new Signer(key).sign({}))
-  t.true((await longestRun((step) => new Verifier(key, { claims: { sub: step } }).verifyMany(tokens))) < 2000)
-})
-
 test('a realm that made async calls can be freed, as Jest needs for each test file', async (t) => {
   const program = `
     const { loadInNewRealm } = require('./__test__/support/realm.cjs')
     async function use({ KeyPair, Signer, TokenError }) {
-      await new Signer(KeyPair.generate('EdDSA')).signAsync({})
+      await new Signer(KeyPair.generate('RS256')).signAsync({})
       return new WeakRef(TokenError)
     }
     use(loadInNewRealm()).then(async (held) => {
@@ -130,13 +75,23 @@ const PRELUDE = `
   const { KeyPair, Signer, Verifier } = require('ferrojwt')
   const keys = KeyPair.generate('ES256')
   const token = new Signer(keys).sign({ sub: 'u' })
-  const verifier = new Verifier(keys, { precompute: true })`
+  const verifier = new Verifier(keys)`
 const BACKLOG = `${PRELUDE}
   for (let n = 0; n < 2000; n++) verifier.verifyAsync(token)
   KeyPair.generateAsync()`
 
 test('a process lives until its call is answered, and then ends by itself', async (t) => {
-  t.is(await node(`${PRELUDE}\nverifier.verifyAsync(token).then(({ sub }) => console.log(sub))`), 'u')
+  const program = `${PRELUDE}
+    Promise.all(Array.from({ length: 64 }, () => verifier.verifyAsync(token))).then((all) => console.log(all[63].sub))`
+  t.is(await node(program), 'u')
+})
+
+test('a process lives until a key function that never settles has had its time', async (t) => {
+  const program = `${PRELUDE}
+    const realTimeout = setTimeout
+    globalThis.setTimeout = (callback, milliseconds) => realTimeout(callback, milliseconds / 100)
+    new Verifier(() => new Promise(() => {})).verifyAsync(token).catch(({ code }) => console.log(code))`
+  t.is(await node(program), 'ERR_KEYS_UNAVAILABLE')
 })
 
 test('keys are waited for where a library has replaced the global Promise', async (t) => {

@@ -4,7 +4,8 @@ import type { KeyMaterial } from '../keys/material'
 import { type SigningKey, signerOf } from '../keys/resolve'
 import { ALGORITHMS } from '../keys/signature-algorithms'
 import { fromNative, native } from '../native/binding'
-import { later } from '../native/pool'
+import { inPlace, leavesLoop, pooled } from '../native/pace'
+import { signingMicros } from './cost'
 import type { EncodedHeader, Signatory } from './write-header'
 
 /** A key for the async calls, which can also wait for a KMS or HSM. */
@@ -45,24 +46,29 @@ export function signCompact(key: AnySignatory, header: EncodedHeader, payload: s
   }
 }
 
-/** @internal As `signCompact`, off the event loop, apart from HMAC, where the hop costs more than the work. */
+/** @internal As `signCompact`, for the async calls: in place while that is quicker, and otherwise on the pool. */
 export function signCompactAsync(
   key: AnySignatory,
   header: EncodedHeader,
   payload: string | Uint8Array,
 ): string | Promise<string> {
-  const { index, symmetric } = header.algorithm
-  if ('handle' in key && symmetric) return signCompact(key, header, payload)
-  if ('handle' in key && typeof payload === 'string') {
-    return later((mailbox, ticket) => native.signTextLater(mailbox, ticket, key.handle, index, header.text, payload))
+  if (!('handle' in key)) {
+    const input = signingInput(header, payload)
+    // The user's function gets a copy of its own, with no neighbours from Node's buffer pool.
+    return signExternally(key.external, new Uint8Array(input)).then((bytes) => withSignature(input, bytes))
+  }
+  const { index } = header.algorithm
+  const micros = signingMicros(header.algorithm, key, payload.length)
+  if (!leavesLoop(micros)) return inPlace(micros, () => signCompact(key, header, payload))
+  if (typeof payload === 'string') {
+    return pooled(micros, (mailbox, ticket) =>
+      native.signTextLater(mailbox, ticket, key.handle, index, header.text, payload),
+    )
   }
   const input = signingInput(header, payload)
-  // The user's function gets a copy of its own, with no neighbours from Node's buffer pool.
-  const signature =
-    'handle' in key
-      ? later<Uint8Array>((mailbox, ticket) => native.signMessageLater(mailbox, ticket, key.handle, index, input))
-      : signExternally(key.external, new Uint8Array(input))
-  return signature.then((bytes) => withSignature(input, bytes))
+  return pooled<Uint8Array>(micros, (mailbox, ticket) =>
+    native.signMessageLater(mailbox, ticket, key.handle, index, input),
+  ).then((bytes) => withSignature(input, bytes))
 }
 
 function signingInput(header: EncodedHeader, payload: string | Uint8Array): Buffer {

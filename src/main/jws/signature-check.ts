@@ -3,9 +3,11 @@ import { type Candidates, type KeySet, SELECT, WAITS } from '../keys/key-set'
 import type { KeyMaterial } from '../keys/material'
 import { algorithmNames, type SignatureAlgorithm } from '../keys/signature-algorithms'
 import { fromNative, type KeyHandle, type MailboxHandle } from '../native/binding'
-import { later } from '../native/pool'
+import { inPlace, leavesLoop, pooled } from '../native/pace'
 import { invalidOption } from '../options/read'
+import type { Clock } from '../options/time'
 import { ignoreOutcome } from '../thenable'
+import { verifyingMicros } from './cost'
 import { type ParsedHeader, parseHeader, rememberHeader } from './read-header'
 
 /** A native check of a signature in its two forms. Each gives the payload, or null for another key's signature. */
@@ -30,9 +32,9 @@ export function admitHeader(token: string, allowed: number | undefined): ParsedH
 }
 
 /** The keys for a sync call. A set that can wait is refused even when warm, so that it never works only by luck. */
-export function selectNow(keys: KeySet, { header }: ParsedHeader, token: string): Candidates {
+export function selectNow(keys: KeySet, { header }: ParsedHeader, token: string, clock?: Clock): Candidates {
   if (!keys[WAITS]) {
-    const selected = keys[SELECT](header, token)
+    const selected = keys[SELECT](header, token, clock)
     if (!(selected instanceof Promise)) return selected
     ignoreOutcome(selected)
   }
@@ -63,18 +65,30 @@ export function open<Payload>(
   throw refusal(algorithm, keys)
 }
 
-/** As {@link open}, off the event loop. Not for HMAC, where the hop costs more than the work. */
-export async function openLater<Payload>(
+/** As {@link open}, for the async calls: in place while that is quicker, and otherwise on the pool. */
+export function openPaced<Payload>(
   token: string,
   parsed: ParsedHeader,
   keys: Candidates,
   opener: Opener<Payload>,
+): Opened<Payload> | Promise<Opened<Payload>> {
+  const micros = verifyingMicros(parsed.algorithm, keys, token.length)
+  if (leavesLoop(micros)) return openOnPool(token, parsed, keys, opener, micros)
+  return inPlace(micros, () => open(token, parsed, keys, opener))
+}
+
+async function openOnPool<Payload>(
+  token: string,
+  parsed: ParsedHeader,
+  keys: Candidates,
+  opener: Opener<Payload>,
+  micros: number,
 ): Promise<Opened<Payload>> {
   const { algorithm } = parsed
   for (let at = 0; at < keys.length; at++) {
     const key = keys[at] as KeyMaterial
     if ((key.verifies & algorithm.bit) === 0) continue
-    const payload = await later<Payload | null>((mailbox, ticket) =>
+    const payload = await pooled<Payload | null>(micros, (mailbox, ticket) =>
       opener.later(mailbox, ticket, key.handle, algorithm.index, token),
     )
     if (payload === null) continue

@@ -5,7 +5,7 @@ import { readOptions } from '../options/read'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { toKeySet, type VerificationKeys } from './key-source'
 import { JWS_READERS, type JwsOptions } from './options'
-import { admitHeader, type Opener, open, openLater, selectNow } from './signature-check'
+import { admitHeader, type Opener, open, openPaced, selectNow } from './signature-check'
 
 /** A JWS whose signature holds. Nothing in its payload has been judged. */
 export interface VerifiedJws {
@@ -37,10 +37,10 @@ export function verifyJws(token: string, key: VerificationKeys, options?: JwsOpt
   return { header: parsed.header, payload: open(token, parsed, selectNow(keys, parsed, token), BYTES).payload }
 }
 
-/** As {@link verifyJws}, with public-key work off the event loop, and with key sets that have to wait. */
+/** As {@link verifyJws}, with key sets that have to wait. Slow work, or much of it, leaves the event loop. */
 export async function verifyJwsAsync(token: string, key: VerificationKeys, options?: JwsOptions): Promise<VerifiedJws> {
   const { keys, parsed } = prepare(token, key, options)
   const candidates = await keys[SELECT](parsed.header, token)
-  const { payload } = await (parsed.algorithm.symmetric ? open : openLater)(token, parsed, candidates, BYTES)
+  const { payload } = await openPaced(token, parsed, candidates, BYTES)
   return { header: parsed.header, payload }
 }

@@ -4,6 +4,7 @@ import { JwtError, TokenError, UnavailableError } from '../errors'
 import { toKeySet, type VerificationKeys } from '../jws/key-source'
 import type { JwsHeader } from '../keys/header'
 import { type Candidates, KeySet, SELECT, WAITS } from '../keys/key-set'
+import type { Clock } from '../options/time'
 import { isThenable } from '../thenable'
 import { MAX_TOKEN_BYTES } from '../token'
 import { decodeUnverified } from './decode'
@@ -36,7 +37,7 @@ class FunctionKeys extends KeySet {
     this.#find = find
   }
 
-  override [SELECT](header: JwsHeader, token: string): Candidates | Promise<Candidates> {
+  override [SELECT](header: JwsHeader, token: string, clock?: Clock): Candidates | Promise<Candidates> {
     // A reading of its own, so that nothing the function does to it reaches the verified claims.
     const { payload } = decodeUnverified(token, { maxTokenBytes: MAX_TOKEN_BYTES })
     const find = this.#find
@@ -46,15 +47,15 @@ class FunctionKeys extends KeySet {
     } catch (cause) {
       throw failed(cause)
     }
-    if (!isThenable(found)) return select(found, header, token)
+    if (!isThenable(found)) return select(found, header, token, clock)
     return withDeadline(found, TIMEOUT_SECONDS, () => new Error(`no answer in ${TIMEOUT_SECONDS} s`)).then(
-      (settled) => select(settled, header, token),
+      (settled) => select(settled, header, token, clock),
       (cause) => Promise.reject(failed(cause)),
     )
   }
 }
 
-function select(found: unknown, header: JwsHeader, token: string): Candidates | Promise<Candidates> {
+function select(found: unknown, header: JwsHeader, token: string, clock?: Clock): Candidates | Promise<Candidates> {
   // `keys[header.kid]` gives a function for the kid "constructor", and `Object.prototype` for "__proto__".
   const inherited = typeof found === 'function' || found === Object.prototype
   if (found === undefined || found === null || inherited || (Array.isArray(found) && found.length === 0)) {
@@ -62,7 +63,7 @@ function select(found: unknown, header: JwsHeader, token: string): Candidates | 
     throw new TokenError('ERR_KEY_NOT_FOUND', `the key function has no key for ${which}`)
   }
   const keys = toKeySet(found)
-  const selected = keys[SELECT](header, token)
+  const selected = keys[SELECT](header, token, clock)
   return keys[WAITS] ? Promise.resolve(selected) : selected
 }
 

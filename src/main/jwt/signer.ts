@@ -77,7 +77,7 @@ export class Signer {
     return signCompact(key, this.#headers.for(key), this.#json(payload))
   }
 
-  /** As {@link Signer.sign}, with public-key work off the event loop. */
+  /** As {@link Signer.sign}. Slow work, or much of it, leaves the event loop. */
   async signAsync(payload: object): Promise<string> {
     const key = this.#key()
     return signCompactAsync(key, this.#headers.for(key), this.#json(payload))

@@ -1,15 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { describeType } from '../describe'
 import { JwtError } from '../errors'
 import { parseClaims } from '../json/parse'
-import { admitHeader, type Opened, type Opener, open, openLater, selectNow } from '../jws/signature-check'
+import type { ParsedHeader } from '../jws/read-header'
+import { admitHeader, type Opened, type Opener, open, openPaced, selectNow } from '../jws/signature-check'
 import { type Candidates, type KeySet, SELECT } from '../keys/key-set'
 import type { KeyMaterial } from '../keys/material'
 import { native } from '../native/binding'
+import { inPlace } from '../native/pace'
 import { invalidOption, type Read } from '../options/read'
+import { isThenable } from '../thenable'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { inheritsClaims } from './claim-types'
-import type { Claims } from './claims'
+import { type Claims, isClaims } from './claims'
 import { toKeySource } from './key-function'
 import type { VERIFIER_READERS } from './options'
 import { PRECOMPUTED } from './precompute'
@@ -23,9 +25,10 @@ const STOCK: Opener<string> = { now: native.verifyText, later: native.verifyText
 
 /** How many tokens of one `verifyMany` are out at once: enough to fill every core, few enough to let others in. */
 const MANY_IN_FLIGHT = 256
-/** HMAC tokens, cached ones and malformed ones never leave the event loop, so it is given a turn after this many. */
-const MANY_PER_TURN = 1024
 const MAX_MANY = 1_000_000
+/** What a token from the cache, and making an error, take of the event loop. */
+const CACHED_MICROS = 1
+const REFUSAL_MICROS = 10
 
 /** The steps that every signed JWT goes through, in their order: size, header, key, signature, and only then claims. */
 export class Verification {
@@ -50,28 +53,28 @@ export class Verification {
   run(input: unknown): Claims {
     const token = checkToken(input, this.#maxBytes)
     const parsed = admitHeader(token, this.#algorithms)
-    const keys = selectNow(this.keys, parsed, token)
+    const keys = selectNow(this.keys, parsed, token, this.#rules.clock)
     const cached = this.#cached(token, keys)
     const signed = cached ?? read(open(token, parsed, keys, this.#opener))
     return this.#accept(this.#rules.judge(parsed.header, signed.payload), signed, cached ? undefined : token)
   }
 
   async runAsync(input: unknown): Promise<Claims> {
-    const token = checkToken(input, this.#maxBytes)
-    const parsed = admitHeader(token, this.#algorithms)
-    const selected = this.keys[SELECT](parsed.header, token)
-    // Not `instanceof Promise`: where a library has replaced the global, a native promise would fail that.
-    const keys = Array.isArray(selected) ? (selected as Candidates) : await selected
-    const cached = this.#cached(token, keys)
-    const signed =
-      cached ??
-      read(
-        parsed.algorithm.symmetric
-          ? open(token, parsed, keys, this.#opener)
-          : await openLater(token, parsed, keys, this.#opener),
-      )
-    const judged = this.#rules.judgeAsync(parsed.header, signed.payload)
-    return this.#accept(judged instanceof Promise ? await judged : judged, signed, cached ? undefined : token)
+    return this.runSoon(input)
+  }
+
+  /** As `runAsync`, but it answers or throws at once where there is nothing to wait for. */
+  runSoon(input: unknown): Claims | Promise<Claims> {
+    try {
+      const token = checkToken(input, this.#maxBytes)
+      const parsed = admitHeader(token, this.#algorithms)
+      const keys = this.keys[SELECT](parsed.header, token, this.#rules.clock)
+      // Not `instanceof Promise`: where a library has replaced the global, a native promise would fail that.
+      if (Array.isArray(keys)) return this.#openSoon(token, parsed, keys)
+      return (keys as Promise<Candidates>).then((found) => this.#openSoon(token, parsed, found), refuseSoon)
+    } catch (refusal) {
+      return refuseSoon(refusal)
+    }
   }
 
   async runMany(input: unknown): Promise<Array<Claims | JwtError>> {
@@ -81,11 +84,8 @@ export class Verification {
     }
     const slots: unknown[] = Array.from(input)
     let next = 0
-    let turn: Promise<void> | undefined
     const lane = async (): Promise<void> => {
       for (let at = next++; at < slots.length; at = next++) {
-        if (at > 0 && at % MANY_PER_TURN === 0) turn = nextTurn()
-        if (turn !== undefined) await turn
         try {
           slots[at] = await this.runAsync(slots[at])
         } catch (error) {
@@ -96,6 +96,22 @@ export class Verification {
     }
     await Promise.all(Array.from({ length: Math.min(slots.length, MANY_IN_FLIGHT) }, lane))
     return slots as Array<Claims | JwtError>
+  }
+
+  #openSoon(token: string, parsed: ParsedHeader, keys: Candidates): Claims | Promise<Claims> {
+    const cached = this.#cached(token, keys)
+    if (cached !== undefined) {
+      return inPlace(CACHED_MICROS, () => this.#judgeSoon(parsed, cached, undefined)) as Claims | Promise<Claims>
+    }
+    const opened = openPaced(token, parsed, keys, this.#opener)
+    if (isThenable(opened)) return opened.then((late) => this.#judgeSoon(parsed, read(late), token))
+    return this.#judgeSoon(parsed, read(opened), token)
+  }
+
+  #judgeSoon({ header }: ParsedHeader, signed: CachedToken, fresh: string | undefined): Claims | Promise<Claims> {
+    const judged = this.#rules.judgeAsync(header, signed.payload)
+    if (isClaims(judged)) return this.#accept(judged, signed, fresh)
+    return judged.then((claims) => this.#accept(claims, signed, fresh))
   }
 
   /** An entry counts only while the source still offers the very key that it was verified with. */
@@ -111,6 +127,12 @@ export class Verification {
     if (fresh !== undefined) this.#cache?.add(fresh, payload, key)
     return claims
   }
+}
+
+function refuseSoon(refusal: unknown): Promise<never> {
+  return inPlace<never>(REFUSAL_MICROS, () => {
+    throw refusal
+  })
 }
 
 function read({ key, payload }: Opened<string>): CachedToken {

@@ -4,6 +4,7 @@ import { verificationKeysFromEnv } from '../keys/from-env'
 import { algorithmNames } from '../keys/signature-algorithms'
 import { type Environment, readListVariable } from '../options/environment'
 import { invalidOption, readOptions } from '../options/read'
+import { AT_ONCE } from './at-once'
 import type { Claims, JwtPayload } from './claims'
 import type { KeySource } from './key-function'
 import { VERIFIER_READERS, type VerifierOptions } from './options'
@@ -23,6 +24,13 @@ export class Verifier<Payload = JwtPayload> implements TokenVerifier {
   readonly #verification: Verification
   readonly #issuers: readonly string[] | undefined
 
+  static {
+    AT_ONCE.set(Verifier.prototype.verifyAsync, function (this: Verifier, token: string) {
+      return this.#verification.runSoon(token)
+    })
+  }
+
+  /** Throws now if a key or an option is wrong, or if no token could pass. */
   constructor(keys: KeySource, options?: VerifierOptions<Payload>) {
     const read = readOptions('Verifier', options, VERIFIER_READERS)
     this.#verification = new Verification(keys, read)
@@ -40,15 +48,16 @@ export class Verifier<Payload = JwtPayload> implements TokenVerifier {
   /**
    * A verifier whose key comes from `JWT_VERIFICATION_KEY`, `JWT_JWKS_FILE`, `JWT_PUBLIC_KEY_FILE` or
    * `JWT_SECRET_KEY`, with `JWT_ALGORITHMS`, `JWT_ISSUER` and `JWT_AUDIENCE` as lists separated by commas.
-   * Each of those three is checked only if it is set, and is an error if it is empty. `options` win over them.
+   * Where one of those three is unset, `JWT_ALGORITHM`, `JWT_ISSUERS` or `JWT_AUDIENCES` is read in its place.
+   * Each is checked only if it is set, and is an error if it is empty. `options` win over them.
    */
   static fromEnv<Payload = JwtPayload>(
     options?: VerifierOptions<Payload>,
     env: Environment = process.env,
   ): Verifier<Payload> {
     const given = readOptions('Verifier.fromEnv', options, VERIFIER_READERS)
-    const lists = Object.entries(LIST_VARIABLES).flatMap(([option, variable]) => {
-      const value = option in given ? undefined : readListVariable(env, variable)
+    const lists = Object.entries(LIST_VARIABLES).flatMap(([option, [name, misspelled]]) => {
+      const value = option in given ? undefined : readListVariable(env, name, misspelled)
       return value === undefined ? [] : [[option, value]]
     })
     return new Verifier(verificationKeysFromEnv(env), { ...Object.fromEntries(lists), ...options })
@@ -64,7 +73,7 @@ export class Verifier<Payload = JwtPayload> implements TokenVerifier {
     return this.#verification.run(token) as Claims<Payload>
   }
 
-  /** As {@link Verifier.verify}, with public-key work off the event loop, and with key sources that have to wait. */
+  /** As {@link Verifier.verify}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
   verifyAsync(token: string): Promise<Claims<Payload>> {
     return this.#verification.runAsync(token) as Promise<Claims<Payload>>
   }
@@ -75,4 +84,9 @@ export class Verifier<Payload = JwtPayload> implements TokenVerifier {
   }
 }
 
-const LIST_VARIABLES = { algorithms: 'JWT_ALGORITHMS', issuer: 'JWT_ISSUER', audience: 'JWT_AUDIENCE' }
+/** The other number is read too, so that a slip of one letter cannot switch a check off. */
+const LIST_VARIABLES = {
+  algorithms: ['JWT_ALGORITHMS', 'JWT_ALGORITHM'],
+  issuer: ['JWT_ISSUER', 'JWT_ISSUERS'],
+  audience: ['JWT_AUDIENCE', 'JWT_AUDIENCES'],
+} as const

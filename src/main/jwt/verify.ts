@@ -27,7 +27,7 @@ export function verify<Payload = JwtPayload>(
   return new Verification(key, readOptions('verify', options, VERIFY_READERS)).run(token) as Claims<Payload>
 }
 
-/** As {@link verify}, with public-key work off the event loop, and with key sources that have to wait. */
+/** As {@link verify}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
 export async function verifyAsync<Payload = JwtPayload>(
   token: string,
   key: KeySource,

@@ -1,3 +1,4 @@
+import type { Clock } from '../options/time'
 import type { JwsHeader } from './header'
 import type { KeyMaterial } from './material'
 
@@ -23,8 +24,8 @@ export abstract class KeySet {
 
   /**
    * The few keys to try, or a `JwtError`. Asked for every token, cached ones too, so it is quick when warm.
-   * The caller still checks each key against `alg`.
+   * The caller still checks each key against `alg`. `clock` is the verifier's, where it has one.
    * @internal
    */
-  abstract [SELECT](header: JwsHeader, token: string): Candidates | Promise<Candidates>
+  abstract [SELECT](header: JwsHeader, token: string, clock?: Clock): Candidates | Promise<Candidates>
 }

@@ -1,9 +1,11 @@
 import { EventEmitter } from 'node:events'
+import { setImmediate } from 'node:timers'
 import { fromNative, type MailboxHandle, native } from './binding'
 
 interface Waiter {
   readonly resolve: (value: never) => void
   readonly reject: (error: Error) => void
+  readonly weight: number
 }
 
 /** Tickets stay small integers, which V8 keeps unboxed. */
@@ -15,23 +17,37 @@ const deliveries = new EventEmitter()
 const waiters = new Map<number, Waiter>()
 let mailbox: MailboxHandle | undefined
 let lastTicket = 0
+let weightOut = 0
 
 /**
  * Starts a `…Later` call on the core's threads and resolves to its result, or rejects with a `JwtError`.
  * The promise is made in the caller's async context, so `AsyncLocalStorage` carries on after it.
+ * WebAssembly has no threads, so there the work is done before this returns.
  */
-export function later<T>(start: (mailbox: MailboxHandle, ticket: number) => void): Promise<T> {
+export function later<T>(start: (mailbox: MailboxHandle, ticket: number) => void, weight = 0): Promise<T> {
   return new Promise((resolve, reject) => {
     try {
       mailbox ??= native.openMailbox(deliveries.emit.bind(deliveries, 'delivery'))
       lastTicket = (lastTicket % LAST_TICKET) + 1
       start(mailbox, lastTicket)
       if (waiters.size === 0) hold(mailbox, true)
-      waiters.set(lastTicket, { resolve, reject })
+      waiters.set(lastTicket, { resolve, reject, weight })
+      weightOut += weight
+      if (!native.THREADS) collect()
     } catch (failure) {
       reject(fromNative(failure))
     }
   })
+}
+
+/** The sum of the weights of the calls that are out. */
+export function backlog(): number {
+  return weightOut
+}
+
+/** Resolves once the event loop has looked for I/O. It comes by the mailbox, which a test's fake timers cannot stop. */
+export function nextTurn(): Promise<void> {
+  return native.THREADS ? later(native.nothingLater) : new Promise((resolve) => setImmediate(resolve))
 }
 
 function hold(box: MailboxHandle, held: boolean): void {
@@ -47,6 +63,7 @@ function collect(): void {
     const ticket = finished[at] as number
     const waiter = waiters.get(Math.abs(ticket))
     waiters.delete(Math.abs(ticket))
+    weightOut -= waiter?.weight ?? 0
     if (ticket > 0) {
       waiter?.resolve(finished[at + 1] as never)
     } else {
