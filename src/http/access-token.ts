@@ -1,10 +1,23 @@
 import { withDeadline } from '../main/deadline'
-import { describeType } from '../main/describe'
+import { describeType, quote } from '../main/describe'
 import { TokenError, UnavailableError } from '../main/errors'
 import { type Claims, isClaims } from '../main/jwt/claims'
 import { PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
 import { Verifier } from '../main/jwt/verifier'
 import { invalidOption } from '../main/options/read'
+import type { Soon } from './soon'
+
+/** The `typ` of tokens that are made for something else. Any other passes, since programs choose their own. */
+const OTHER_USE = new RegExp(
+  `^(?:application/)?(?:${[
+    'logout|secevent|dpop|kb|id|id[_-]token|rt|refresh|refresh[_-]token',
+    'oauth-authz-req|oauth-id-jag|token-introspection|client-authentication',
+    'oauth-client-attestation|oauth-client-attestation-pop|openid4vci-proof',
+    'entity-statement|trust-mark|jwk-set|resolve-response|statuslist|vc|vp',
+  ].join('|')})\\+jwt$|[/+]sd-jwt$`,
+  'i',
+)
+const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout'
 
 /** Reads the option `verifier`. */
 export function readVerifier(value: unknown, name: string): TokenVerifier {
@@ -13,28 +26,52 @@ export function readVerifier(value: unknown, name: string): TokenVerifier {
 }
 
 /** Starts verifying. A `Verifier` bounds its own waits; any other is given `timeout` seconds. */
-export function startVerifying(verifier: TokenVerifier, token: string, timeout: number): Promise<unknown> {
+export function startVerifying(verifier: TokenVerifier, token: string, timeout: number): Soon<unknown> {
   const verdict = verifier.verifyAsync(token)
-  if (verifier instanceof Verifier) return verdict
+  if (verifier.verifyAsync === Verifier.prototype.verifyAsync) return verdict
   const late = () => new UnavailableError('ERR_KEYS_UNAVAILABLE', `the verifier gave no answer in ${timeout} s`)
   return withDeadline(verdict, timeout, late)
 }
 
-/** What an access token needs beyond being valid, whatever options its verifier was given. */
-export function checkAccessToken(claims: unknown, verifier: TokenVerifier): Claims {
-  if (!isClaims(claims)) throw invalidOption(`verifyAsync must resolve to a Claims, found ${describeType(claims)}`)
-  if (claims.exp === undefined) {
-    throw new TokenError('ERR_CLAIM_MISSING', 'an access token needs the claim exp', { claim: 'exp' })
-  }
-  // For a verifier with `checkTime: false`.
-  if (!claims.isValidTime()) {
-    throw claims.isExpired()
-      ? new TokenError('ERR_TOKEN_EXPIRED', 'the access token has expired', { claim: 'exp' })
-      : new TokenError('ERR_TOKEN_NOT_YET_VALID', 'the access token is not valid yet', { claim: 'nbf' })
-  }
+/** Whether asking this verifier again would find the token spent. */
+export function isSingleUse(claims: Claims, verifier: TokenVerifier): boolean {
+  return PURPOSE in verifier || claims.get('pur') !== undefined
+}
+
+/** For a verifier with `checkTime: false`, and for a connection that outlives its token. */
+export function checkTime(claims: Claims): void {
+  if (claims.isValidTime()) return
+  throw claims.isExpired()
+    ? new TokenError('ERR_TOKEN_EXPIRED', 'the access token has expired', { claim: 'exp' })
+    : new TokenError('ERR_TOKEN_NOT_YET_VALID', 'the access token is not valid yet', { claim: 'nbf' })
+}
+
+function checkUse(claims: Claims, verifier: TokenVerifier): void {
   const purpose = claims.get('pur')
   if (purpose !== undefined && purpose !== (verifier as { [PURPOSE]?: string })[PURPOSE]) {
     throw new TokenError('ERR_CLAIM_INVALID', 'a token made for a purpose is not an access token', { claim: 'pur' })
   }
+  const { typ } = claims.header
+  if (typeof typ === 'string' && typ !== 'JWT' && typ !== 'at+jwt' && OTHER_USE.test(typ)) {
+    throw new TokenError('ERR_CLAIM_INVALID', `a token of the type ${quote(typ)} is not an access token`, {
+      claim: 'typ',
+    })
+  }
+  // A logout token need not have a `typ` (OpenID Connect Back-Channel Logout, 2.4).
+  const events = claims.get('events')
+  if (typeof events === 'object' && events !== null && Object.hasOwn(events, LOGOUT_EVENT)) {
+    throw new TokenError('ERR_CLAIM_INVALID', 'a logout token is not an access token', { claim: 'events' })
+  }
+}
+
+/** What an access token needs beyond being valid, whatever options its verifier was given. */
+export function checkAccessToken(claims: unknown, verifier: TokenVerifier, allowNoExpiry: boolean): Claims {
+  if (!isClaims(claims)) throw invalidOption(`verifyAsync must resolve to a Claims, found ${describeType(claims)}`)
+  if (claims.exp === undefined && !allowNoExpiry) {
+    const message = 'an access token needs the claim exp, unless the guard has allowNoExpiry'
+    throw new TokenError('ERR_CLAIM_MISSING', message, { claim: 'exp' })
+  }
+  checkTime(claims)
+  checkUse(claims, verifier)
   return claims
 }

@@ -1,19 +1,26 @@
 import { parse as parseCookies } from 'cookie'
-import { TokenError } from '../main/errors'
+import { describeType } from '../main/describe'
+import { isThenable } from '../main/thenable'
+import { malformed } from '../main/token'
+import type { PolicyRequest } from './policy'
+import { RequestView, textParams } from './policy-request'
 import { type Incoming, readHeader } from './request'
+import { inTime, type Soon } from './soon'
 
 /** One place where a token may be. */
 export interface TokenSource {
-  /** The lower-case name of the header that carries it. */
-  readonly header: string
-  /** The token in that header's value, if there is one. */
-  extract(value: string): string | undefined
+  /** The lower-case name of the header that carries it, if one does. */
+  readonly header?: string
+  /** What RFC 9728 calls this way of sending a bearer token, if it is one of RFC 6750's. */
+  readonly bearerMethod?: 'header' | 'query' | undefined
+  /** The token, if there is one. A source that has to wait does so for `timeout` seconds at most. */
+  find(request: Incoming, timeout: number): Soon<string | undefined>
 }
 
 /** Proxies and servers disagree on which of two credentials counts, so neither does. Exact repeats are harmless. */
 function onlyOne(values: readonly string[], place: string): string | undefined {
   if (values.every((value) => value === values[0])) return values[0]
-  throw new TokenError('ERR_TOKEN_MALFORMED', `invalid token: the request has differing values for the ${place}`)
+  throw malformed(`the request has differing values for the ${place}`)
 }
 
 /** A header such as `Authorization: Bearer <token>`. With the scheme `''`, the whole value is the token. */
@@ -23,11 +30,15 @@ export function headerSource(header: string, scheme: string): TokenSource {
     if (scheme === '') return line === '' ? undefined : line
     const gap = line[scheme.length]
     if (gap !== ' ' && gap !== '\t') return undefined
-    return line.slice(0, scheme.length).toLowerCase() === lowerScheme ? line.slice(scheme.length + 1).trim() : undefined
+    const isOurs = line.startsWith(scheme) || line.slice(0, scheme.length).toLowerCase() === lowerScheme
+    return isOurs ? line.slice(scheme.length + 1).trim() : undefined
   }
   return {
     header,
-    extract(value) {
+    bearerMethod: header === 'authorization' && lowerScheme === 'bearer' ? 'header' : undefined,
+    find(request) {
+      const value = readHeader(request, header)
+      if (value === undefined) return undefined
       if (!value.includes(',')) return afterScheme(value.trim())
       // No token has a comma in it: this is a repeated header, or another scheme's parameters.
       const lines = value.split(',').map((line) => line.trim())
@@ -41,10 +52,10 @@ export function headerSource(header: string, scheme: string): TokenSource {
 export function cookieSource(name: string): TokenSource {
   return {
     header: 'cookie',
-    extract(value) {
+    find(request) {
       const tokens: string[] = []
       // Pair by pair, because the parser keeps only the first of a name, which a sibling domain can plant.
-      for (const pair of value.split(';')) {
+      for (const pair of readHeader(request, 'cookie')?.split(';') ?? []) {
         const found = pair.includes(name) ? parseCookies(pair)[name] : undefined
         const token = found?.startsWith('"') && found.endsWith('"') ? found.slice(1, -1) : found
         if (token) tokens.push(token)
@@ -54,12 +65,45 @@ export function cookieSource(name: string): TokenSource {
   }
 }
 
+/** A parameter of the query. An empty one counts as none. */
+export function querySource(name: string): TokenSource {
+  return {
+    bearerMethod: name === 'access_token' ? 'query' : undefined,
+    find({ path, target = path }) {
+      const query = /^[^?#]*(\?[^#]*)/.exec(target)?.[1]
+      if (query === undefined) return undefined
+      return onlyOne(new URLSearchParams(query).getAll(name).filter(Boolean), `query parameter ${name}`)
+    },
+  }
+}
+
+/** `false` is what cookie parsers give for a bad signature. Anything else may be the client's doing, as a list is. */
+function readFound(found: unknown): string | undefined {
+  if (found === undefined || found === null || found === false || found === '') return undefined
+  if (typeof found === 'string') return found
+  throw malformed(`the function in from gave ${describeType(found)}, not a string`)
+}
+
+/** Wherever the program's own function looks. */
+export function functionSource(look: (request: PolicyRequest) => unknown): TokenSource {
+  return {
+    find(request, timeout) {
+      const found = look(new RequestView(request, textParams(request.params)))
+      return isThenable(found) ? inTime(found, timeout, 'the function in from').then(readFound) : readFound(found)
+    },
+  }
+}
+
 /** The token from the first source that has one. A bad token there is never passed over for a later source. */
-export function findToken(request: Incoming, sources: readonly TokenSource[]): string | undefined {
-  for (const source of sources) {
-    const value = readHeader(request, source.header)
-    const token = value === undefined ? undefined : source.extract(value)
-    if (token !== undefined) return token
+export function findToken(
+  request: Incoming,
+  sources: readonly TokenSource[],
+  timeout: number,
+): Soon<string | undefined> {
+  for (let at = 0; at < sources.length; at++) {
+    const token = (sources[at] as TokenSource).find(request, timeout)
+    if (typeof token === 'string') return token
+    if (token !== undefined) return token.then((late) => late ?? findToken(request, sources.slice(at + 1), timeout))
   }
   return undefined
 }

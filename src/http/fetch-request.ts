@@ -13,6 +13,7 @@ export function fromFetch(request: Request, raw: unknown, params?: Incoming['par
     headers: request.headers,
     params,
     raw,
+    target: request.url,
     aliases: undefined,
     rawHeaders: undefined,
     access: undefined,

@@ -1,11 +1,13 @@
 import { inspect } from 'node:util'
 import { describe } from '../main/describe'
 import type { Claims } from '../main/jwt/claims'
-import type { ClaimNames, ClaimPath, GrantPath } from '../main/jwt/token-verifier'
+import type { ClaimNames } from '../main/jwt/token-verifier'
 import { invalidOption } from '../main/options/read'
-import { claimAt, idText } from './claim-path'
+import type { GrantKind, Reading, TextKind } from './claim-names'
+import { idText } from './claim-path'
+import { readGrants, readText, wholeGrants } from './identity-parts'
 
-const USUAL_SCOPES = { anyOf: ['scope', 'scp', 'scopes'] }
+const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid']
 
 /** @internal Reads a resource's or an action's name, which must not be able to pose as more parts of a scope. */
 export function scopePart(value: unknown, name: string): string {
@@ -15,25 +17,26 @@ export function scopePart(value: unknown, name: string): string {
 
 /** Who is calling, as a verified token says. Only a `Guard` makes one. Logging it does not show the token. */
 export class Identity {
-  readonly #claims: Claims
+  /** The verified claims. */
+  readonly claims: Claims
+  /** @internal With `claims` and `preset`, this is what a test's deep comparison sees. */
+  readonly reading: Reading
+  /** @internal Where the verifier says that its provider keeps things. */
+  readonly preset: ClaimNames | undefined
   readonly #token: string
-  readonly #names: ClaimNames
-  readonly #adminScope: string | undefined
+  #texts: Partial<Record<TextKind, string | undefined>> | undefined
   #scopes: readonly string[] | undefined
   #roles: readonly string[] | undefined
   #permissions: readonly string[] | undefined
 
   /** @internal */
-  constructor(claims: Claims, token: string, names: ClaimNames, adminScope: string | undefined) {
-    this.#claims = claims
+  constructor(claims: Claims, token: string, reading: Reading, preset: ClaimNames | undefined) {
+    this.claims = claims
+    this.reading = reading
+    this.preset = preset
     this.#token = token
-    this.#names = names
-    this.#adminScope = adminScope
-  }
-
-  /** The verified claims. */
-  get claims(): Claims {
-    return this.#claims
+    // The program's own functions run here, so that one which throws refuses the request and not a handler later on.
+    for (const kind of reading.computed) void this[kind]
   }
 
   /** The token as it was sent, for calling another service on the user's behalf. */
@@ -41,42 +44,65 @@ export class Identity {
     return this.#token
   }
 
-  /** `sub`, or the claim that `claimNames.userId` names. It is unique only within one issuer. */
+  /** `sub`, or what `claimNames.userId` names. It is unique only within one issuer. */
   get userId(): string | undefined {
-    return this.#text(this.#names.userId ?? 'sub')
+    return this.#text('userId')
   }
 
-  /** `name`, or the claim that `claimNames.name` names. */
+  /** `name`, or what `claimNames.name` names. */
   get name(): string | undefined {
-    return this.#text(this.#names.name ?? 'name')
+    return this.#text('name')
   }
 
-  /** `sid`, or the claim that `claimNames.sessionId` names. */
+  /** `sid`, or what `claimNames.sessionId` names. */
   get sessionId(): string | undefined {
-    return this.#text(this.#names.sessionId ?? 'sid')
+    return this.#text('sessionId')
   }
 
-  /** All of `scope`, `scp` and `scopes`, or what `claimNames.scopes` names. */
-  get scopes(): readonly string[] {
-    this.#scopes ??= this.#list(this.#names.scopes ?? USUAL_SCOPES)
-    return this.#scopes
+  /** The OAuth client that got the token: `client_id`, `azp`, `cid` or `appid`. Empty if the token names none. */
+  get clientId(): string {
+    for (const name of CLIENT_CLAIMS) {
+      const id = idText(this.claims.get(name))
+      if (id !== undefined) return id
+    }
+    return ''
+  }
+
+  /** When the token expires, in Unix seconds. `undefined` only under `allowNoExpiry`. */
+  get expiresAt(): number | undefined {
+    return this.claims.exp
+  }
+
+  /**
+   * All of `scope`, `scp` and `scopes`, or what `claimNames.scopes` names. The list is frozen; its type is a plain
+   * array so that an identity is also an `AuthInfo` of the MCP SDK, whose transports read `req.auth`.
+   */
+  get scopes(): string[] {
+    this.#scopes ??= readGrants(this, 'scopes')
+    return this.#scopes as string[]
   }
 
   /** `roles`, or what `claimNames.roles` names. */
   get roles(): readonly string[] {
-    this.#roles ??= this.#list(this.#names.roles ?? 'roles')
+    this.#roles ??= readGrants(this, 'roles')
     return this.#roles
   }
 
   /** `permissions`, or what `claimNames.permissions` names. */
   get permissions(): readonly string[] {
-    this.#permissions ??= this.#list(this.#names.permissions ?? 'permissions')
+    this.#permissions ??= readGrants(this, 'permissions')
     return this.#permissions
   }
 
   /** Whether the token has this scope, or the guard's `adminScope`. */
   hasScope(scope: string): boolean {
-    return this.scopes.includes(scope) || (this.#adminScope !== undefined && this.scopes.includes(this.#adminScope))
+    const { adminScope } = this.reading
+    return this.scopes.includes(scope) || (adminScope !== undefined && this.scopes.includes(adminScope))
+  }
+
+  /** @internal Whether the caller has this role or permission. A string that was split by default also counts whole. */
+  holds(kind: GrantKind, name: string): boolean {
+    return this[kind].includes(name) || (name.includes(' ') && wholeGrants(this, kind).includes(name))
   }
 
   /**
@@ -97,8 +123,10 @@ export class Identity {
     })
   }
 
-  /** Everything but the token and the claims. */
-  toJSON(): Pick<Identity, 'userId' | 'name' | 'sessionId' | 'scopes' | 'roles' | 'permissions'> {
+  /** The user, the session and the grants: never the token or the claims. */
+  toJSON(): Pick<Identity, 'userId' | 'name' | 'sessionId' | 'roles' | 'permissions'> & {
+    readonly scopes: readonly string[]
+  } {
     const { userId, name, sessionId, scopes, roles, permissions } = this
     return { userId, name, sessionId, scopes, roles, permissions }
   }
@@ -108,18 +136,10 @@ export class Identity {
     return this.toJSON()
   }
 
-  #text(path: ClaimPath): string | undefined {
-    return idText(claimAt(this.#claims, path))
-  }
-
-  /** A string is split at spaces. A list's items are kept whole, since a role may be called `Domain Admins`. */
-  #list(place: GrantPath): readonly string[] {
-    const found = new Set<string>()
-    for (const path of typeof place === 'object' && 'anyOf' in place ? place.anyOf : [place]) {
-      const value = claimAt(this.#claims, path)
-      const items: unknown[] = typeof value === 'string' ? value.split(' ') : Array.isArray(value) ? value : []
-      for (const item of items) if (typeof item === 'string' && item !== '') found.add(item)
-    }
-    return Object.freeze([...found])
+  #text(kind: TextKind): string | undefined {
+    if (!this.reading.computed.includes(kind)) return readText(this, kind)
+    this.#texts ??= {}
+    if (!Object.hasOwn(this.#texts, kind)) this.#texts[kind] = readText(this, kind)
+    return this.#texts[kind]
   }
 }

@@ -27,6 +27,7 @@ export function fromNode(request: Routed): Incoming {
     headers: request.headers,
     params: request.params,
     raw: request,
+    target: originalUrl,
     aliases: url === originalUrl && path === url ? undefined : [originalUrl, url],
     rawHeaders: request.rawHeaders,
     access: undefined,

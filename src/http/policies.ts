@@ -4,6 +4,7 @@ import { invalidOption, optional, readOptions } from '../main/options/read'
 import { callback, flag, listOf, oneOf, text, texts } from '../main/options/values'
 import { claimAt, idText, readClaimPath } from './claim-path'
 import { type Identity, scopePart } from './identity'
+import { needing, scopesOf } from './needed-scopes'
 import { askUntil, type Policy, type PolicyRequest, readPolicies } from './policy'
 
 /** Makes policies about one kind of grant. Names are compared exactly, and at least one is needed. */
@@ -21,14 +22,15 @@ function requirement(kind: string, has: (identity: Identity, name: string) => bo
     if (spaced) throw invalidOption(`give scopes.${method} one argument for each scope, found ${describe(spaced)}`)
     return wanted
   }
+  const noted = (wanted: readonly string[], policy: Policy) => (kind === 'scopes' ? needing(wanted, policy) : policy)
   return Object.freeze({
     any(...names: string[]): Policy {
       const wanted = read(names, 'any')
-      return (identity) => wanted.some((name) => has(identity, name))
+      return noted(wanted, (identity) => wanted.some((name) => has(identity, name)))
     },
     all(...names: string[]): Policy {
       const wanted = read(names, 'all')
-      return (identity) => wanted.every((name) => has(identity, name))
+      return noted(wanted, (identity) => wanted.every((name) => has(identity, name)))
     },
   })
 }
@@ -37,23 +39,23 @@ function requirement(kind: string, has: (identity: Identity, name: string) => bo
 export const scopes: Requirement = requirement('scopes', (identity, name) => identity.hasScope(name))
 
 /** Policies on `identity.roles`, such as `roles.any('support', 'admin')`. */
-export const roles: Requirement = requirement('roles', (identity, name) => identity.roles.includes(name))
+export const roles: Requirement = requirement('roles', (identity, name) => identity.holds('roles', name))
 
 /** Policies on `identity.permissions`, such as `permissions.all('refund')`. */
 export const permissions: Requirement = requirement('permissions', (identity, name) =>
-  identity.permissions.includes(name),
+  identity.holds('permissions', name),
 )
 
 /** Passes if every policy does. They are asked in order, up to the first that refuses. */
 export function allOf(...policies: Policy[]): Policy {
   const all = readPolicies(policies, 'the arguments of allOf')
-  return (identity, request) => askUntil(false, all, identity, request)
+  return needing(scopesOf(all), (identity, request) => askUntil(false, all, identity, request))
 }
 
 /** Passes if one of the policies does. They are asked in order, up to the first that passes; a throw refuses. */
 export function anyOf(...policies: Policy[]): Policy {
   const all = readPolicies(policies, 'the arguments of anyOf')
-  return (identity, request) => askUntil(true, all, identity, request)
+  return needing(scopesOf(all), (identity, request) => askUntil(true, all, identity, request))
 }
 
 /**
@@ -122,9 +124,9 @@ export function resource(name: string, action: string, param?: string): Policy {
   scopePart(name, 'the resource')
   scopePart(action, 'the action')
   const key = optional(text)(param, 'the parameter of resource')
-  return (identity, request) => {
+  return needing([`${name}:${action}`], (identity, request) => {
     // The id is compared with whole ids and never pasted into a scope, so a `:` or `*` in it means nothing.
     const ids = identity.accessibleIds(name, action)
     return ids === 'all' || (key !== undefined && ids.some((id) => id === request.params[key]))
-  }
+  })
 }

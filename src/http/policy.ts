@@ -1,8 +1,8 @@
-import { withDeadline } from '../main/deadline'
-import { AccessError, JwtError, UnavailableError } from '../main/errors'
+import { AccessError, JwtError } from '../main/errors'
 import { callback, listOf, oneOrMore } from '../main/options/values'
 import { isThenable } from '../main/thenable'
 import type { Identity } from './identity'
+import { inTime, type Soon } from './soon'
 
 /** What a policy is told about a request. It has the same shape under every adapter. */
 export interface PolicyRequest {
@@ -40,7 +40,8 @@ export function askUntil(
   identity: Identity,
   request: PolicyRequest,
 ): boolean | Promise<boolean> {
-  for (const [index, policy] of policies.entries()) {
+  for (let index = 0; index < policies.length; index++) {
+    const policy = policies[index] as Policy
     const answer: unknown = policy(identity, request)
     if (isThenable(answer)) {
       return Promise.resolve(answer).then((late) =>
@@ -52,21 +53,33 @@ export function askUntil(
   return !decisive
 }
 
-/** @internal Resolves if all the policies pass within `timeout` seconds, and otherwise rejects with a `JwtError`. */
-export async function enforce(
+function refusalUnless(passed: boolean): JwtError | undefined {
+  return passed ? undefined : new AccessError('ERR_ACCESS_DENIED', 'a policy refused the request')
+}
+
+/** A refusal, not a 500: a policy often throws because the token lacks a claim that it reaches into. */
+function refusalBy(cause: unknown): JwtError {
+  return cause instanceof JwtError ? cause : new AccessError('ERR_ACCESS_DENIED', 'a policy threw', { cause })
+}
+
+/** @internal The error to refuse with, unless all the policies pass within `timeout` seconds. It never throws. */
+export function judge(
   policies: readonly Policy[],
   identity: Identity,
   request: PolicyRequest,
   timeout: number,
-): Promise<void> {
-  let passed: boolean
+): Soon<JwtError | undefined> {
   try {
     const answer = askUntil(false, policies, identity, request)
-    const late = () => new UnavailableError('ERR_STORE_UNAVAILABLE', `a policy gave no answer in ${timeout} s`)
-    passed = typeof answer === 'boolean' ? answer : await withDeadline(answer, timeout, late)
+    if (typeof answer === 'boolean') return refusalUnless(answer)
+    return inTime(answer, timeout, 'a policy').then(refusalUnless, refusalBy)
   } catch (cause) {
-    // A refusal, not a 500: a policy often throws because the token lacks a claim that it reaches into.
-    throw cause instanceof JwtError ? cause : new AccessError('ERR_ACCESS_DENIED', 'a policy threw', { cause })
+    return refusalBy(cause)
   }
-  if (!passed) throw new AccessError('ERR_ACCESS_DENIED', 'a policy refused the request')
+}
+
+/** @internal As {@link judge}, but rejects with the error. */
+export async function enforce(...question: Parameters<typeof judge>): Promise<void> {
+  const refusal = await judge(...question)
+  if (refusal !== undefined) throw refusal
 }

@@ -1,17 +1,47 @@
-import { AccessError, JwtError } from '../main/errors'
+import { JwtError } from '../main/errors'
 
 /** A response, in the form that any framework can send. */
 export interface Reply {
+  /** The HTTP status. */
   status: number
-  /** Under lower-case names. */
+  /** Under lower-case names. `set-cookie` is a list if `errorReply` gave several. */
   headers: Record<string, string>
+  /** Empty if there is none. */
   body: string
+}
+
+/** @internal A {@link Reply} as an adapter must be ready to send it. Only `set-cookie` is ever a list. */
+export interface Outgoing extends Omit<Reply, 'headers'> {
+  headers: Record<string, string | string[]>
 }
 
 /** The JSON body of a refusal. Its texts are fixed: nothing from the token, the policy or the error is in them. */
 export interface ErrorBody {
+  /** The kind of refusal. Every 403 is `insufficient_scope`. */
   error: 'unauthorized' | 'invalid_token' | 'insufficient_scope' | 'rate_limited' | 'unavailable' | 'server_error'
+  /** The same in a sentence. */
   error_description: string
+}
+
+/** @internal What a refusal's reply says beyond the error's status. */
+export interface Explanation {
+  /** What is at fault, where that is not the token. */
+  readonly fault?: 'origin'
+  /** The scopes that the request needs. */
+  readonly scopes?: readonly string[]
+}
+
+const explanations = new WeakMap<object, Explanation>()
+
+/** @internal Notes more about an error, for its reply. */
+export function explain<Fault extends Error>(error: Fault, explanation: Explanation): Fault {
+  explanations.set(error, { ...explanations.get(error), ...explanation })
+  return error
+}
+
+/** @internal */
+export function explanationOf(error: unknown): Explanation {
+  return explanations.get(error as object) ?? {}
 }
 
 /** @internal How a refusal is put to the client. */
@@ -28,6 +58,8 @@ const refusal = (status: number, error: ErrorBody['error'], description: string)
 /** @internal The status and body for anything that was thrown. */
 export function refusalFor(error: unknown): Refusal {
   const { status, code } = error instanceof JwtError ? error : { status: 500, code: undefined }
+  const { fault } = explanationOf(error)
+  if (fault === 'origin') return refusal(403, 'insufficient_scope', 'Requests from this origin are not allowed')
   if (code === 'ERR_TOKEN_MISSING') return refusal(401, 'unauthorized', 'An access token is required')
   // A client needs this one reason, to know that refreshing will help. It is given only after the signature has held.
   if (code === 'ERR_TOKEN_EXPIRED') return refusal(401, 'invalid_token', 'The access token has expired')
@@ -36,19 +68,4 @@ export function refusalFor(error: unknown): Refusal {
   if (status === 429) return refusal(429, 'rate_limited', 'Too many requests')
   if (status === 503) return refusal(503, 'unavailable', 'The request cannot be checked right now')
   return refusal(500, 'server_error', 'The request could not be checked')
-}
-
-/** @internal The headers of a refusal. `challenge` is the scheme and realm, checked when the guard was built. */
-export function refusalHeaders({ status, body }: Refusal, error: unknown, challenge: string): Reply['headers'] {
-  const headers: Reply['headers'] = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' }
-  if (status === 401 || status === 403) {
-    // RFC 6750, 3.1: a request that had no credentials gets no error code.
-    const details = `, error="${body.error}", error_description="${body.error_description}"`
-    headers['www-authenticate'] = body.error === 'unauthorized' ? challenge : challenge + details
-  }
-  if (status === 429) {
-    const wait = error instanceof AccessError && Number.isFinite(error.retryAfter) ? Number(error.retryAfter) : 1
-    headers['retry-after'] = String(Math.max(1, Math.ceil(wait)))
-  }
-  return headers
 }

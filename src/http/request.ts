@@ -1,5 +1,6 @@
 import { describeType } from '../main/describe'
 import { invalidOption } from '../main/options/read'
+import type { Identity } from './identity'
 
 /** Request headers as Node gives them (names in any case), or a fetch `Headers`. */
 export type RequestHeaders = Readonly<Record<string, string | readonly string[] | undefined>> | HeaderList
@@ -10,11 +11,13 @@ interface HeaderList {
   forEach(visit: (value: string, name: string) => void): void
 }
 
-/** A request, as `guard.check` takes it. */
+/** A request that a program puts together for `guard.check`, where there is no Node or fetch request to give it. */
 export interface GuardRequest {
+  /** The HTTP method, in any case. */
   readonly method: string
-  /** The request target as it arrived, still percent-encoded. A query string is ignored. */
+  /** The request target as it arrived, still percent-encoded, and with its query if the token may be there. */
   readonly path: string
+  /** Node's `headers` lack a second `Authorization`, which is why the request itself is better. */
   readonly headers: RequestHeaders
   /** The route's parameters, decoded, for the policies that are passed to `check`. */
   readonly params?: Readonly<Record<string, unknown>> | undefined
@@ -24,12 +27,16 @@ export interface GuardRequest {
 
 /** @internal What an adapter knows besides. */
 export interface Incoming extends GuardRequest {
+  /** What the client asked for, with its query, where `path` may be something else. */
+  readonly target?: string | undefined
   /** Other paths that the request goes by: before a rewrite, below a mount, with a stage. They only ever add checks. */
   readonly aliases?: readonly string[] | undefined
   /** Node's list of names and values, which still has the repeats that it drops from `headers`. */
   readonly rawHeaders?: readonly string[] | undefined
   /** What the route that the framework chose says of itself. */
   readonly access?: 'public' | 'optional' | undefined
+  /** One more rule for the token, which throws to refuse it. It runs before anything is counted, and before policies. */
+  readonly requires?: ((identity: Identity) => void) | undefined
 }
 
 function isHeaderList(headers: RequestHeaders): headers is HeaderList {
@@ -43,13 +50,17 @@ function join(name: string, earlier: string | undefined, value: unknown): string
   return earlier === undefined ? line : earlier + separator + line
 }
 
-const isNamed = (found: string, name: string) => found.length === name.length && found.toLowerCase() === name
+function isNamed(found: string, name: string): boolean {
+  return found.length === name.length && (found === name || found.toLowerCase() === name)
+}
 
 /** @internal Every value of the header with this lower-case name, joined as a proxy would join them. */
 export function readHeader({ headers, rawHeaders }: Incoming, name: string): string | undefined {
   if (isHeaderList(headers)) return headers.get(name) ?? undefined
   let value: string | undefined
-  for (const key of Object.keys(headers)) if (isNamed(key, name)) value = join(name, value, headers[key])
+  for (const key in headers) {
+    if (isNamed(key, name) && Object.hasOwn(headers, key)) value = join(name, value, headers[key])
+  }
   if (value === undefined || rawHeaders === undefined) return value
   // `headers` comes first because earlier middleware may have set it; the raw list only adds what Node dropped.
   let seen = 0
@@ -76,7 +87,16 @@ export function readRequest(value: unknown): Incoming {
   const { method, path, headers, params, raw } = (value ?? {}) as GuardRequest
   if (typeof method !== 'string' || typeof path !== 'string' || typeof headers !== 'object' || headers === null) {
     const found = [method, path, headers].map(describeType).join(', ')
-    throw invalidOption(`a request is { method, path, headers }: two strings and an object; found ${found}`)
+    throw invalidOption(
+      `a request is one of Node or fetch, or { method, path, headers }: two strings and an object; found ${found}`,
+    )
   }
-  return { method: method.toUpperCase(), path, headers, params, raw, access: undefined }
+  const rawHeaders = rawHeadersOf(raw)
+  return { method: method.toUpperCase(), path, headers, params, raw, rawHeaders, access: undefined }
+}
+
+/** @internal Node's list of header names and values, if this is a request of Node's. */
+export function rawHeadersOf(request: unknown): readonly string[] | undefined {
+  const list = (request as { rawHeaders?: unknown } | null | undefined)?.rawHeaders
+  return Array.isArray(list) ? list : undefined
 }

@@ -34,6 +34,7 @@ export interface Route extends Pattern {
 /** A route that applies to a request. */
 export interface RouteMatch {
   readonly route: Route
+  readonly policies: readonly Policy[]
   /** `undefined` when routers would give the handler different values. */
   readonly params: Readonly<Record<string, string>> | undefined
 }
@@ -78,7 +79,7 @@ function matchReadings(route: Route, readings: readonly string[], hasEmptyParam:
     others.every((other) => JSON.stringify(other) === JSON.stringify(params)) &&
     // A mount swallows a doubled slash and a wildcard keeps it, so no reading need be the handler's.
     !(route.hasWildcard && readings[0]?.includes('//'))
-  return { route, params: agreed ? params : undefined }
+  return { route, policies: route.policies, params: agreed ? params : undefined }
 }
 
 /** Every route that the request could be for. Throws `ERR_ACCESS_DENIED` if that could be any of them. */

@@ -1,12 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { recall, remember } from '../../http/admission'
+import { recall } from '../../http/admission'
+import { refusalHeaders } from '../../http/challenge'
 import { type Guard, readGuard, refusePolicies } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
+import { metadataReplier } from '../../http/metadata-reply'
+import { pass, send } from '../../http/node-middleware'
 import { fromNode } from '../../http/node-request'
 import { type Policy, readPolicies } from '../../http/policy'
 import { isRefusedPreflight } from '../../http/preflight'
-import { type Reply, refusalFor, refusalHeaders } from '../../http/reply'
+import { refusalFor } from '../../http/reply'
 import type { Jwks } from '../../main/keys/jwks'
 import type { KeyRing } from '../../main/keys/key-ring'
 import { invalidOption } from '../../main/options/read'
@@ -22,37 +25,39 @@ declare global {
 }
 
 /** A request of node:http that has been through {@link authenticate}. Express's own type gets `auth` too. */
-export type AuthRequest = IncomingMessage & { auth?: Identity | undefined }
+export type AuthRequest = IncomingMessage & {
+  /** The caller. `undefined` on a public route, and on an optional one without a token. */
+  auth?: Identity | undefined
+}
 
 /** Middleware for Express 4 and 5, and for node:http. It calls `next` only for a request that may go on. */
 export type Middleware = (request: IncomingMessage, response: ServerResponse, next: () => void) => void
 
-function send(response: ServerResponse, { status, headers, body }: Reply): void {
-  // Something else, such as a time-out, may have answered while the token was being checked.
-  if (response.headersSent) return
-  response.statusCode = status
-  for (const [name, value] of Object.entries(headers)) response.setHeader(name, value)
-  response.end(body)
-}
+const NO_POLICIES: readonly Policy[] = []
 
 // Never `next(error)`: a plain node:http callback would ignore the argument and run the handler.
-function pass(
+function protect(
   self: Middleware,
   guard: Guard,
   policies: readonly Policy[],
-  ...[request, response, next]: Parameters<Middleware>
+  request: AuthRequest,
+  response: ServerResponse,
+  next: () => void,
 ): void {
   const incoming = fromNode(request)
-  guard.admit(incoming, policies, recall(request)).then(
-    (admission) => {
-      remember(request, admission)
-      ;(request as AuthRequest).auth = admission.identity
+  pass(
+    guard,
+    request,
+    incoming,
+    policies,
+    ({ identity }) => {
+      request.auth = identity
       next()
     },
     (error) => {
       const refuse = (fault?: unknown) => {
         if (fault) guard.report(fault, request)
-        send(response, guard.reply(error, incoming))
+        send(response, guard.refuse(error, incoming))
       }
       if (isRefusedPreflight(incoming, error)) offerPreflight(self, incoming, response, refuse)
       else refuse()
@@ -73,7 +78,8 @@ export function authenticate(guard: Guard): Middleware
 export function authenticate(guard: Guard, ...extra: unknown[]): Middleware {
   readGuard(guard, 'authenticate')
   refusePolicies(extra, 'authenticate', 'authorize')
-  const middleware: Middleware = (request, response, next) => pass(middleware, guard, [], request, response, next)
+  const middleware: Middleware = (request, response, next) =>
+    protect(middleware, guard, NO_POLICIES, request, response, next)
   checkpoints.set(middleware, guard)
   return middleware
 }
@@ -91,12 +97,12 @@ export function authorize(...policies: Policy[]): Middleware {
   let hasWarned = false
   const middleware: Middleware = (request, response, next) => {
     const guard = recall(request)?.guard
-    if (guard !== undefined) return pass(middleware, guard, all, request, response, next)
+    if (guard !== undefined) return protect(middleware, guard, all, request, response, next)
     const error = invalidOption('authorize ran before authenticate: put app.use(authenticate(guard)) above the route')
     if (!hasWarned) process.emitWarning(error)
     hasWarned = true
     const refusal = refusalFor(error)
-    send(response, { status: 500, headers: refusalHeaders(refusal, error, ''), body: JSON.stringify(refusal.body) })
+    send(response, { status: 500, headers: refusalHeaders(refusal, error), body: JSON.stringify(refusal.body) })
   }
   checkpoints.set(middleware, undefined)
   return middleware
@@ -114,5 +120,17 @@ export function jwksHandler(
   options?: JwksHandlerOptions,
 ): (request: IncomingMessage, response: ServerResponse) => void {
   const reply = jwksReplier(keys, options)
+  return (request, response) => send(response, reply(fromNode(request)))
+}
+
+/**
+ * Serves the guard's `resourceMetadata` (RFC 9728). Its path is the well-known one followed by that of `resource`.
+ *
+ * ```ts
+ * app.all('/.well-known/oauth-protected-resource', metadataHandler(guard)) // above authenticate, or listed as public
+ * ```
+ */
+export function metadataHandler(guard: Guard): (request: IncomingMessage, response: ServerResponse) => void {
+  const reply = metadataReplier(guard)
   return (request, response) => send(response, reply(fromNode(request)))
 }

@@ -1,11 +1,12 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
-import { recall, remember } from '../../http/admission'
 import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
+import { metadataReplier } from '../../http/metadata-reply'
+import { pass } from '../../http/node-middleware'
 import { type Policy, readPolicies } from '../../http/policy'
 import { hasOptionsPolicy, isRefusedPreflight } from '../../http/preflight'
-import type { Reply } from '../../http/reply'
+import type { Outgoing } from '../../http/reply'
 import type { Incoming } from '../../http/request'
 import { below } from '../../http/target'
 import { quote } from '../../main/describe'
@@ -24,12 +25,14 @@ declare module 'fastify' {
     auth: Identity | undefined
   }
   interface FastifyContextConfig {
+    /** The policies of this route, or `'public'` or `'optional'`. */
     auth?: RouteAuth
   }
 }
 
 /** The options of {@link authPlugin}. */
 export interface AuthPluginOptions {
+  /** The guard that judges each request. */
   guard: Guard
 }
 
@@ -56,13 +59,14 @@ function fromFastify(request: FastifyRequest, prefix: string, access: Incoming['
     headers: request.headers,
     params: request.params as Incoming['params'],
     raw: request,
+    target: originalUrl,
     aliases: prefix !== '' ? [originalUrl, below(prefix, url)] : url === originalUrl ? undefined : [originalUrl],
     rawHeaders: request.raw.rawHeaders,
     access,
   }
 }
 
-function send(reply: FastifyReply, { status, headers, body }: Reply): void {
+function send(reply: FastifyReply, { status, headers, body }: Outgoing): void {
   reply.code(status).headers(headers)
   reply.send(body === '' ? undefined : body)
 }
@@ -79,18 +83,21 @@ async function register(app: FastifyInstance, options: AuthPluginOptions): Promi
       rule = readRule(request.routeOptions.config)
     } catch (error) {
       // A route that was added before this plugin loaded has not been checked by `onRoute`.
-      return send(reply, guard.reply(error, fromFastify(request, prefix, undefined)))
+      return send(reply, guard.refuse(error, fromFastify(request, prefix, undefined)))
     }
     const { access, policies } = rule
     const incoming = fromFastify(request, prefix, access)
-    guard.admit(incoming, policies, recall(request.raw)).then(
+    pass(
+      guard,
+      request.raw,
+      incoming,
+      policies,
       (admission) => {
-        remember(request.raw, admission)
         request.auth = admission.identity
         done()
       },
       (error) => {
-        const refuse = () => send(reply, guard.reply(error, incoming))
+        const refuse = () => send(reply, guard.refuse(error, incoming))
         if (!isRefusedPreflight(incoming, error)) return refuse()
         offerPreflight(request, reply, (fault) => {
           if (fault) guard.report(fault, request)
@@ -140,5 +147,17 @@ export function jwksHandler(
   options?: JwksHandlerOptions,
 ): (request: FastifyRequest, reply: FastifyReply) => void {
   const answer = jwksReplier(keys, options)
+  return (request, reply) => send(reply, answer(fromFastify(request, '', undefined)))
+}
+
+/**
+ * Serves the guard's `resourceMetadata` (RFC 9728). Its path is the well-known one followed by that of `resource`.
+ *
+ * ```ts
+ * app.all('/.well-known/oauth-protected-resource', { config: { auth: 'public' } }, metadataHandler(guard))
+ * ```
+ */
+export function metadataHandler(guard: Guard): (request: FastifyRequest, reply: FastifyReply) => void {
+  const answer = metadataReplier(guard)
   return (request, reply) => send(reply, answer(fromFastify(request, '', undefined)))
 }

@@ -1,11 +1,13 @@
-import { recall, remember } from '../../http/admission'
+import { type Admission, recall, remember } from '../../http/admission'
+import { admit } from '../../http/admit'
 import { fromFetch } from '../../http/fetch-request'
-import { type Admission, type Guard, readGuard } from '../../http/guard'
+import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
+import { metadataReplier } from '../../http/metadata-reply'
 import { type Policy, readPolicyList } from '../../http/policy'
 import { isRefusedPreflight } from '../../http/preflight'
-import type { Reply } from '../../http/reply'
+import type { Outgoing } from '../../http/reply'
 import type { Incoming } from '../../http/request'
 import { below, decode, encodePath, pathOf } from '../../http/target'
 import type { Jwks } from '../../main/keys/jwks'
@@ -21,13 +23,17 @@ export type AuthVariables = {
 
 /** The part of Hono's `Context` that {@link honoAuth} uses. */
 export interface HonoContext {
+  /** The request, and what the router made of it. */
   readonly req: { readonly raw: Request; readonly path: string; readonly routePath: string; param(): unknown }
+  /** Stores the caller for `c.get('auth')`. */
   set(key: 'auth', value: Identity | undefined): void
+  /** Makes a response that has the headers which earlier middleware has set. */
   newResponse(body: string | null, init: Response): Response
 }
 
-function toResponse({ status, headers, body }: Reply): Response {
-  return new Response(body === '' ? null : body, { status, headers })
+function toResponse({ status, headers, body }: Outgoing): Response {
+  const pairs = Object.entries(headers).flatMap(([name, lines]) => [lines].flat().map((line) => [name, line]))
+  return new Response(body === '' ? null : body, { status, headers: pairs })
 }
 
 type WithParams = { params?: Incoming['params'] | Promise<Incoming['params']> } | null | undefined
@@ -57,9 +63,9 @@ export function withAuth<Input extends Request = Request, Rest extends unknown[]
     const incoming = typeof routed === 'string' ? { ...sent, aliases: [routed] } : sent
     let admission: Admission
     try {
-      admission = await guard.admit(incoming, all, recall(request))
+      admission = await admit(guard, incoming, all, recall(request))
     } catch (error) {
-      return toResponse(guard.reply(error, incoming))
+      return toResponse(guard.refuse(error, incoming))
     }
     remember(request, admission)
     return handler(request, admission.identity, ...rest)
@@ -96,14 +102,16 @@ export function honoAuth(
     const incoming = fromHono(context)
     let admission: Admission
     try {
-      admission = await guard.admit(incoming, all, recall(context.req.raw))
+      // The context lasts for the whole request. Middleware such as `bodyLimit` puts another `Request` in it.
+      admission = await admit(guard, incoming, all, recall(context) ?? recall(context.req.raw))
     } catch (error) {
-      const reply = guard.reply(error, incoming)
+      const reply = guard.refuse(error, incoming)
       // Through the context, which keeps the headers that earlier middleware has set.
       const refuse = () =>
         context.newResponse(reply.body === '' ? null : reply.body, toResponse({ ...reply, body: '' }))
       return isRefusedPreflight(incoming, error) ? offerPreflight(context, refuse) : refuse()
     }
+    remember(context, admission)
     remember(context.req.raw, admission)
     context.set('auth', admission.identity)
     await next()
@@ -124,5 +132,21 @@ export function jwksHandler(
   options?: JwksHandlerOptions,
 ): { (context: Pick<HonoContext, 'req'>): Response; (request: Request): Response } {
   const reply = jwksReplier(keys, options)
+  return (input) => toResponse(reply(fromFetch((input as HonoContext)?.req?.raw ?? input, input)))
+}
+
+/**
+ * Serves the guard's `resourceMetadata` (RFC 9728). Its path is the well-known one followed by that of `resource`.
+ * It takes a `Request`, or Hono's context.
+ *
+ * ```ts
+ * export const GET = metadataHandler(guard)
+ * ```
+ */
+export function metadataHandler(guard: Guard): {
+  (context: Pick<HonoContext, 'req'>): Response
+  (request: Request): Response
+} {
+  const reply = metadataReplier(guard)
   return (input) => toResponse(reply(fromFetch((input as HonoContext)?.req?.raw ?? input, input)))
 }

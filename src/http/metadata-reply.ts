@@ -1,0 +1,35 @@
+import { invalidOption } from '../main/options/read'
+import { readGuard } from './guard'
+import type { Reply } from './reply'
+import type { Incoming } from './request'
+import type { ResourceMetadata } from './resource-metadata'
+import type { Settings } from './settings'
+
+function documentOf(metadata: ResourceMetadata, { sources }: Settings): object {
+  const methods = sources.flatMap(({ bearerMethod }) => bearerMethod ?? [])
+  return {
+    resource: metadata.resource,
+    authorization_servers: metadata.authorizationServers,
+    scopes_supported: metadata.scopes?.length ? metadata.scopes : undefined,
+    resource_name: metadata.name,
+    bearer_methods_supported: [...new Set(methods)],
+  }
+}
+
+/** Answers requests for a guard's `resourceMetadata` (RFC 9728). Pages of any origin may read it. */
+export function metadataReplier(guard: unknown): (request: Incoming) => Reply {
+  const { settings } = readGuard(guard, 'metadataHandler')
+  if (settings.resourceMetadata === undefined) {
+    throw invalidOption('metadataHandler needs a Guard that has the option resourceMetadata')
+  }
+  const body = JSON.stringify(documentOf(settings.resourceMetadata, settings))
+  const open = { 'access-control-allow-origin': '*' }
+  return ({ method }): Reply => {
+    if (method === 'OPTIONS')
+      return { status: 204, headers: { ...open, 'access-control-allow-headers': '*' }, body: '' }
+    if (method !== 'GET' && method !== 'HEAD')
+      return { status: 405, headers: { allow: 'GET, HEAD, OPTIONS' }, body: '' }
+    const headers = { ...open, 'cache-control': 'public, max-age=300', 'content-type': 'application/json' }
+    return { status: 200, headers, body }
+  }
+}
