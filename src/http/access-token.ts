@@ -1,11 +1,12 @@
 import { withDeadline } from '../main/deadline'
 import { describeType, quote } from '../main/describe'
 import { TokenError, UnavailableError } from '../main/errors'
+import { AT_ONCE } from '../main/jwt/at-once'
 import { type Claims, isClaims } from '../main/jwt/claims'
 import { PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
 import { Verifier } from '../main/jwt/verifier'
 import { invalidOption } from '../main/options/read'
-import type { Soon } from './soon'
+import { isPending, type Soon } from './soon'
 
 /** The `typ` of tokens that are made for something else. Any other passes, since programs choose their own. */
 const OTHER_USE = new RegExp(
@@ -27,8 +28,9 @@ export function readVerifier(value: unknown, name: string): TokenVerifier {
 
 /** Starts verifying. A `Verifier` bounds its own waits; any other is given `timeout` seconds. */
 export function startVerifying(verifier: TokenVerifier, token: string, timeout: number): Soon<unknown> {
-  const verdict = verifier.verifyAsync(token)
-  if (verifier.verifyAsync === Verifier.prototype.verifyAsync) return verdict
+  const { verifyAsync } = verifier
+  const verdict: unknown = (AT_ONCE.get(verifyAsync) ?? verifyAsync).call(verifier as never, token)
+  if (!isPending(verdict) || verifyAsync === Verifier.prototype.verifyAsync) return verdict
   const late = () => new UnavailableError('ERR_KEYS_UNAVAILABLE', `the verifier gave no answer in ${timeout} s`)
   return withDeadline(verdict, timeout, late)
 }

@@ -65,7 +65,7 @@ export function readSettings(options: GuardOptions) {
   const patterns = [options.public, options.optional, Object.keys(options.routes ?? {})]
   return {
     verifier,
-    sources: from.flatMap((place) => {
+    sources: from.flatMap<TokenSource>((place) => {
       if (place === 'header') return headerSource(header.toLowerCase(), scheme)
       return place === 'cookie' ? cookieSource(cookie) : place
     }),

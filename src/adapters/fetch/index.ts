@@ -43,19 +43,22 @@ type WithParams = { params?: Incoming['params'] | Promise<Incoming['params']> } 
  * `params` of Next.js's second argument, or of Bun's request. A CORS preflight gets an empty 204 and never runs a
  * protected `handler`: answer it outside the wrapper.
  *
+ * `guard` may be a function, which is called at the first request: `next build` loads a route without its variables.
+ *
  * ```ts
  * export const GET = withAuth(guard, (request, identity) => Response.json({ id: identity?.userId }), scopes.all('read'))
  * ```
  */
 export function withAuth<Input extends Request = Request, Rest extends unknown[] = []>(
-  guard: Guard,
+  guard: Guard | (() => Guard),
   handler: (request: Input, identity: Identity | undefined, ...rest: Rest) => Response | Promise<Response>,
   ...policies: Policy[]
 ): (request: Input, ...rest: Rest) => Promise<Response> {
-  readGuard(guard, 'withAuth')
+  let made = typeof guard === 'function' ? undefined : readGuard(guard, 'withAuth')
   callback()(handler, 'the handler of withAuth')
   const all = readPolicyList(policies, 'a policy')
   return async (request, ...rest) => {
+    made ??= readGuard((guard as () => Guard)(), 'withAuth')
     const params = await ((rest[0] as WithParams)?.params ?? (request as WithParams)?.params)
     const sent = fromFetch(request, request, params)
     // Next.js takes its `basePath` and locale off the path that it routes by.
@@ -63,9 +66,9 @@ export function withAuth<Input extends Request = Request, Rest extends unknown[]
     const incoming = typeof routed === 'string' ? { ...sent, aliases: [routed] } : sent
     let admission: Admission
     try {
-      admission = await admit(guard, incoming, all, recall(request))
+      admission = await admit(made, incoming, all, recall(request))
     } catch (error) {
-      return toResponse(guard.refuse(error, incoming))
+      return toResponse(made.refuse(error, incoming))
     }
     remember(request, admission)
     return handler(request, admission.identity, ...rest)
