@@ -29,7 +29,7 @@ export function testIdentity(claims: TestClaims = {}, options?: TestIdentityOpti
   const given = readOptions('testIdentity', options, READERS) as TestIdentityOptions
   const key = KeyPair.generate('EdDSA')
   const verifier = new Verifier(key.publicKey, { checkTime: false })
-  const { claimNames, adminScope } = new Guard({ ...given, verifier }).settings
+  const { reading } = new Guard({ ...given, verifier }).settings
   const token = new Signer(key).sign(completeClaims(claims, { ...USUAL, now: systemClock() }))
-  return new Identity(verifier.verify(token), token, claimNames, adminScope)
+  return new Identity(verifier.verify(token), token, reading, undefined)
 }
