@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
+import { isKnownError } from './jsonwebtoken/known-errors.mjs'
 
 // Whatever address the generated options spell, nothing is sent to it.
 globalThis.fetch = () => Promise.reject(new Error('this test has no network'))
@@ -53,10 +54,11 @@ function detached() {
 
 const cycle = {}
 cycle.keys = [cycle]
+const holes = new Array(2 ** 32 - 1)
 const awkward = [
   ...[undefined, null, Symbol('s'), 2n ** 64n, -0, Number.NaN, 2 ** 32, -1, '', '\0', '\ud800', 'a'.repeat(70_000)],
   ...[() => undefined, async () => token, class {}, /x/, new Date(Number.NaN), new Map(), new Error('e'), Object('s')],
-  ...[cycle, new Array(2 ** 32 - 1), Array.from({ length: 20_000 }).reduce((inner) => [inner], [])],
+  ...[cycle, holes, Array.from({ length: 20_000 }).reduce((inner) => [inner], [])],
   ...[
     detached(),
     new Uint8Array(0),
@@ -104,18 +106,18 @@ const objectOf = (item) =>
   fc
     .array(fc.tuple(fc.constantFrom(...optionNames), item), { maxLength: 2 })
     .map((members) => () => Object.fromEntries(members.map(([name, box]) => [name, box()])))
-const shallow = fc.oneof({ arbitrary: leaf, weight: 4 }, objectOf(leaf), listOf(leaf, 3))
+const nested = (item) => fc.oneof({ arbitrary: item, weight: 4 }, objectOf(item), listOf(item, 3))
+const shallow = nested(leaf)
 const argumentLists = listOf(fc.oneof({ arbitrary: shallow, weight: 4 }, objectOf(shallow)), 4)
 
 /** Each call must return, or fail with our own error or the one that the argument itself threw. */
-async function survives(t, call, allowed = JwtError) {
+async function survives(t, call, isOurs = (error) => error instanceof JwtError, lists = argumentLists) {
   const strays = new Set()
-  for (const make of fc.sample(argumentLists, { seed: 8725, numRuns: 250 })) {
+  for (const make of fc.sample(lists, { seed: 8725, numRuns: 250 })) {
     try {
       await call(make())
     } catch (error) {
-      if (!(error instanceof allowed || error instanceof Poison))
-        strays.add(error.stack.split('\n').slice(0, 3).join(' '))
+      if (!(error instanceof Poison || isOurs(error))) strays.add(error.stack.split('\n').slice(0, 3).join(' '))
     }
   }
   t.deepEqual([...strays], [])
@@ -127,14 +129,21 @@ const methodsOf = (object) =>
     .filter(([name, { value }]) => typeof value === 'function' && name !== 'constructor' && isDeclared(name))
     .map(([name]) => name)
 
+function errorsOf(entry, name) {
+  // An error class takes what `Error` takes, which must be able to make text of it.
+  if (name.endsWith('Error'))
+    return (error) => /^Cannot (convert .* to (a string|primitive)|perform .*join)/.test(error.message)
+  if (!entry.endsWith('jsonwebtoken')) return undefined
+  // A class that is given as the callback throws when it is called back.
+  return (error) => isKnownError(name, error) || error.message.startsWith('Class constructors cannot be invoked')
+}
+
 for (const entry of entries) {
   for (const [name, exported] of Object.entries(require(entry))) {
-    // The stand-in throws what jsonwebtoken throws, and error classes take what `Error` takes.
-    const allowed = entry.endsWith('jsonwebtoken') || name.endsWith('Error') ? Error : JwtError
     if (typeof exported === 'function') {
       const isClass = /^[A-Z]/.test(name)
       test.serial(`${entry}: ${name}`, (t) =>
-        survives(t, (args) => (isClass ? new exported(...args) : exported(...args)), allowed),
+        survives(t, (args) => (isClass ? new exported(...args) : exported(...args)), errorsOf(entry, name)),
       )
     }
     for (const method of name === 'default' ? [] : methodsOf(exported)) {
@@ -145,6 +154,33 @@ for (const entry of entries) {
       )
     }
   }
+}
+
+// Arguments drawn at random seldom get past the stand-in's key, so each option is also tried in a call that is sound.
+const standIn = require('ferrojwt/jsonwebtoken')
+const standInToken = standIn.sign({ aud: ['a', { toString: 1 }] }, 'secret', { expiresIn: '1h' })
+const STAND_IN_OPTIONS = {
+  sign: `algorithm keyid expiresIn notBefore audience subject issuer jwtid mutatePayload noTimestamp header encoding`,
+  verify: `algorithms audience clockTimestamp clockTolerance complete issuer ignoreExpiration jwtid nonce subject maxAge`,
+}
+// The stand-in has jsonwebtoken's lack of limits, so it would go through each of the four billion holes.
+const writable = nested(fc.oneof(among(awkward.filter((value) => value !== holes)), among(plausible), boxed(text)))
+const standInCalls = [
+  ...Object.entries(STAND_IN_OPTIONS).flatMap(([name, options]) =>
+    options.split(' ').map((option) => {
+      const first = () => (name === 'sign' ? {} : standInToken)
+      return [name, `its option ${option}`, (value) => [first(), 'secret', { [option]: value }]]
+    }),
+  ),
+  ['sign', 'a payload', (value) => [value, 'secret']],
+  ['sign', 'a claim', (value) => [{ data: value }, 'secret']],
+  ['sign', 'a key', (value) => [{}, value]],
+  ['verify', 'a key', (value) => [standInToken, value]],
+]
+for (const [name, what, argumentsWith] of standInCalls) {
+  test.serial(`ferrojwt/jsonwebtoken: ${name}, with any value as ${what}`, (t) =>
+    survives(t, (value) => standIn[name](...argumentsWith(value)), errorsOf('jsonwebtoken', name), writable),
+  )
 }
 
 const instances = {

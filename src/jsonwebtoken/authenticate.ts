@@ -48,8 +48,9 @@ function payloadOf(token: string, input: unknown, options: VerifyOptions): JwtPa
   const key = keyFor(signed, input, options)
 
   // Programs pass a string here too, and it works.
-  const allowed = options.algorithms || defaultAlgorithms(key as Key)
-  if (typeof alg !== 'string' || !allowed.includes?.(alg as never)) throw new JsonWebTokenError('invalid algorithm')
+  const allowed: unknown = options.algorithms || defaultAlgorithms(key as Key)
+  const isList = Array.isArray(allowed) || typeof allowed === 'string'
+  if (typeof alg !== 'string' || !isList || !allowed.includes(alg)) throw new JsonWebTokenError('invalid algorithm')
   const needed = missingKind(alg, key, 'public')
   if (needed) throw new JsonWebTokenError(`secretOrPublicKey must be ${needed} when using ${alg}`)
 

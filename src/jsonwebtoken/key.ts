@@ -55,6 +55,8 @@ function attempt(create: () => KeyObject): KeyObject | undefined {
 }
 
 function latin1(view: ArrayBufferView): string {
+  // A buffer that has been transferred has no length, and cannot be viewed.
+  if (view.byteLength === 0) return ''
   return Buffer.from(view.buffer, view.byteOffset, view.byteLength).toString('latin1')
 }
 

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util'
+import { describe } from '../main/describe'
 import { type Key, readSigningKey } from './key'
 import { checkKeyType, isRsa, missingKind } from './key-fit'
 import { checkOpaquePayload, checkOptions, readClaims } from './sign-input'
@@ -24,7 +25,7 @@ function keyFor(alg: string, input: unknown, options: SignOptions): Key | undefi
 function signNow(payload: unknown, input: unknown, options: SignOptions): string {
   const hasClaims = typeof payload === 'object' && !Buffer.isBuffer(payload)
   const header = headerFor(hasClaims, options)
-  const alg = typeof header.alg === 'string' ? header.alg : inspect(header.alg)
+  const alg = typeof header.alg === 'string' ? header.alg : describe(header.alg)
   const key = keyFor(alg, input, options)
 
   const claims = hasClaims ? readClaims(payload, options) : undefined
