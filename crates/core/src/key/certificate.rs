@@ -4,8 +4,8 @@ use pkcs8::der::{Decode, Encode};
 use x509_cert::certificate::{CertificateInner, Raw};
 use zeroize::Zeroizing;
 
-use super::der;
-use super::import::Found;
+use super::found::Found;
+use super::spki::read_spki;
 use crate::{Error, Result};
 
 const LONGEST_CHAIN: usize = 16;
@@ -19,7 +19,7 @@ fn damaged() -> Error {
 
 pub(super) fn read(certificate: &Certificate) -> Result<Found> {
     let spki = certificate.tbs_certificate().subject_public_key_info().to_der().map_err(|_| damaged())?;
-    der::read_spki(&Decode::from_der(&spki).map_err(|_| damaged())?)
+    read_spki(&Decode::from_der(&spki).map_err(|_| damaged())?)
 }
 
 /// The leaf is the one that issued none of the others, in whatever order they come. Its issuer's key must not be

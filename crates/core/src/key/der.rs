@@ -1,15 +1,17 @@
 //! Reads PKCS#8, SPKI, PKCS#1 and SEC 1, telling them apart by structure.
 
-use pkcs1::{RsaPrivateKeyRef, RsaPssParamsOwned, RsaPublicKeyRef};
+use pkcs1::{RsaPrivateKeyRef, RsaPublicKeyRef};
 use pkcs8::der::asn1::{AnyRef, OctetStringRef};
 use pkcs8::der::{Decode, Tag, Tagged};
-use pkcs8::{AlgorithmIdentifierRef, ObjectIdentifier, PrivateKeyInfoRef, SubjectPublicKeyInfoRef};
+use pkcs8::{AlgorithmIdentifierRef, PrivateKeyInfoRef, SubjectPublicKeyInfoRef};
 use sec1::EcPrivateKey;
 
 use super::certificate::{self, Certificate};
-use super::import::{Found, KeyOptions};
-use super::{Curve, CurveKey, Limits, Material, Purpose, RsaKey, oid, passphrase};
-use crate::{Error, Result};
+use super::found::{Found, KeyOptions};
+use super::spki::{curve_of, damaged, limits_of, read_spki, rsa_public};
+use super::{oid, passphrase};
+use crate::Result;
+use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey};
 
 enum Document<'a> {
     Spki(SubjectPublicKeyInfoRef<'a>),
@@ -43,13 +45,6 @@ pub(super) fn is_key(bytes: &[u8]) -> bool {
     parse(bytes).is_some()
 }
 
-fn damaged() -> Error {
-    Error::key(
-        "the key is damaged, cut off or of an unsupported kind; \
-         an RSA key, or one on a named curve, is needed as PKCS#8, SPKI, PKCS#1, SEC1 or a certificate",
-    )
-}
-
 pub(super) fn read(bytes: &[u8], options: &KeyOptions) -> Result<Found> {
     match parse(bytes).ok_or_else(damaged)? {
         Document::Spki(spki) => read_spki(&spki),
@@ -66,15 +61,6 @@ pub(super) fn read(bytes: &[u8], options: &KeyOptions) -> Result<Found> {
     }
 }
 
-pub(super) fn read_spki(spki: &SubjectPublicKeyInfoRef) -> Result<Found> {
-    let bytes = spki.subject_public_key.as_bytes().ok_or_else(damaged)?;
-    let material = match curve_of(&spki.algorithm)? {
-        Some(curve) => Material::Curve(CurveKey::public(curve, bytes)?),
-        None => rsa_public(&Decode::from_der(bytes).map_err(|_| damaged())?)?,
-    };
-    Ok(Found { limits: limits_of(&spki.algorithm)?, ..material.into() })
-}
-
 fn read_pkcs8(info: &PrivateKeyInfoRef) -> Result<Found> {
     let bytes = info.private_key.as_bytes();
     let material = match curve_of(&info.algorithm)? {
@@ -88,47 +74,8 @@ fn read_pkcs8(info: &PrivateKeyInfoRef) -> Result<Found> {
     Ok(Found { limits: limits_of(&info.algorithm)?, ..material.into() })
 }
 
-fn rsa_public(key: &RsaPublicKeyRef) -> Result<Material> {
-    RsaKey::public(key.modulus.as_bytes(), key.public_exponent.as_bytes()).map(Material::Rsa)
-}
-
 fn sec1(key: &EcPrivateKey, outer: Option<Curve>) -> Result<Material> {
     let inner = key.parameters.and_then(|parameters| parameters.named_curve()).map(oid::nist_curve).transpose()?;
     let curve = inner.or(outer).filter(|curve| outer.is_none_or(|outer| outer == *curve)).ok_or_else(damaged)?;
     CurveKey::private(curve, key.private_key, key.public_key).map(Material::Curve)
-}
-
-/// `None` for RSA.
-fn curve_of(algorithm: &AlgorithmIdentifierRef) -> Result<Option<Curve>> {
-    let explicit =
-        |_| Error::key("found an EC key that spells out its curve; name it with: openssl ec -param_enc named_curve");
-    match algorithm.oid {
-        oid::RSA | oid::RSA_PSS => Ok(None),
-        oid::EC => oid::nist_curve(algorithm.parameters_oid().map_err(explicit)?).map(Some),
-        oid::ED25519 => Ok(Some(Curve::Ed25519)),
-        oid::X25519 => Ok(Some(Curve::X25519)),
-        other => Err(oid::unsupported(other)),
-    }
-}
-
-/// An RSASSA-PSS key is for that padding only, and its parameters can narrow it to one hash (RFC 4055, section 3.3).
-fn limits_of(algorithm: &AlgorithmIdentifierRef) -> Result<Limits> {
-    const HASHES: [(ObjectIdentifier, u8, &str); 3] =
-        [(oid::SHA256, 32, "PS256"), (oid::SHA384, 48, "PS384"), (oid::SHA512, 64, "PS512")];
-    let limits = Limits { pss_only: algorithm.oid == oid::RSA_PSS, ..Limits::default() };
-    let Some(parameters) = algorithm.parameters.filter(|it| limits.pss_only && !it.is_null()) else {
-        return Ok(limits);
-    };
-    let stated: RsaPssParamsOwned = parameters.decode_as().map_err(|_| damaged())?;
-    let mask_hash = stated.mask_gen.parameters.as_ref().map(|hash| hash.oid);
-    let (.., name) = HASHES
-        .into_iter()
-        .find(|(hash, salt, _)| stated.hash.oid == *hash && mask_hash == Some(*hash) && stated.salt_len <= *salt)
-        .ok_or_else(|| {
-            Error::key(
-                "found an RSA-PSS key whose parameters fit none of PS256, PS384 and PS512: \
-                 they need one SHA-2 hash for both digest and MGF1, and a salt of that hash's length",
-            )
-        })?;
-    Ok(Limits { pinned: Purpose::from_name(name), ..limits })
 }

@@ -7,7 +7,9 @@ use pkcs8::{AlgorithmIdentifierRef, LineEnding, ObjectIdentifier, PrivateKeyInfo
 use sec1::EcPrivateKey;
 use zeroize::Zeroizing;
 
-use super::{CurveKey, Key, Material, oid, passphrase};
+use super::checked::Key;
+use super::{oid, passphrase};
+use crate::crypto::keys::{CurveKey, Material};
 use crate::{Error, Result, base64url, crypto};
 
 enum Member<'a> {
@@ -19,7 +21,7 @@ type Members<'a> = Vec<(&'static str, Member<'a>)>;
 
 impl Key {
     pub fn to_public_pem(&self) -> Result<String> {
-        let spki = match &self.material {
+        let spki = match self.material() {
             Material::Rsa(key) => key.to_spki(),
             Material::Curve(key) => curve_spki(key),
             Material::Secret(_) => None,
@@ -28,7 +30,7 @@ impl Key {
     }
 
     pub fn to_private_pem(&self, passphrase: Option<&[u8]>) -> Result<String> {
-        let pkcs8 = match &self.material {
+        let pkcs8 = match self.material() {
             Material::Rsa(key) => key.to_pkcs8(),
             Material::Curve(key) => curve_pkcs8(key),
             Material::Secret(_) => None,
@@ -43,13 +45,13 @@ impl Key {
 
     fn armor(&self, label: &str, document: Option<&[u8]>) -> Result<String> {
         let text = document.and_then(|document| pem::encode_string(label, LineEnding::LF, document).ok());
-        text.ok_or_else(|| Error::key(format!("{} cannot be written as a {label}", self.material.describe())))
+        text.ok_or_else(|| Error::key(format!("{} cannot be written as a {label}", self.material().describe())))
     }
 
     /// The JSON of all of its material, private parts too, without `kid` and limits.
     pub fn to_jwk(&self) -> Zeroizing<String> {
         let mut members = self.required_members();
-        match &self.material {
+        match self.material() {
             Material::Rsa(key) => members.extend(key.secrets().into_iter().flat_map(|it| {
                 [("d", &it.d), ("p", &it.p), ("q", &it.q), ("dp", &it.dp), ("dq", &it.dq), ("qi", &it.qi)]
                     .map(|(name, number)| (name, Member::Bytes(number)))
@@ -69,8 +71,8 @@ impl Key {
 
     fn required_members(&self) -> Members<'_> {
         use Member::{Bytes, Name};
-        let mut members = vec![("kty", Name(self.material.kty()))];
-        match &self.material {
+        let mut members = vec![("kty", Name(self.material().kty()))];
+        match self.material() {
             Material::Secret(secret) => members.push(("k", Bytes(secret.bytes()))),
             Material::Rsa(key) => members.extend([("n", Bytes(key.modulus())), ("e", Bytes(key.exponent()))]),
             Material::Curve(key) => {

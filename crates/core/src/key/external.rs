@@ -3,8 +3,7 @@
 use pkcs8::der::Decode;
 use pkcs8::der::asn1::UintRef;
 
-use super::Purpose;
-use super::purpose::Needs;
+use super::purpose::{Needs, Purpose};
 use crate::crypto::keys::fixed_width;
 
 /// The JOSE form of `signature`, or `None` if `algorithm` cannot have made it. ECDSA may come as DER.

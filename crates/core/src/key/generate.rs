@@ -1,7 +1,9 @@
 //! New keys.
 
-use super::purpose::Needs;
-use super::{Curve, CurveKey, Key, Limits, Material, Purpose, RsaKey, Secret};
+use super::checked::Key;
+use super::limits::Limits;
+use super::purpose::{Needs, Purpose};
+use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey, Secret};
 use crate::{Error, Result};
 
 impl Key {

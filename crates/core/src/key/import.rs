@@ -2,43 +2,16 @@
 
 use zeroize::Zeroizing;
 
+use super::checked::Key;
+use super::found::{Found, KeyOptions};
 use super::jwk::{Jwk, parse_object};
 use super::text::{lenient_base64, to_utf8, unescape, unquote};
-use super::{Key, Kind, Limits, Material, Purpose, Secret, der, pem, ssh};
+use super::{der, pem, ssh};
+use crate::crypto::keys::{Kind, Material, Secret};
 use crate::{Error, Result};
 
 /// Room for a long certificate chain in UTF-16.
 pub const MAX_KEY_BYTES: usize = 256 * 1024;
-
-#[derive(Clone, Copy)]
-pub struct KeyOptions<'a> {
-    /// A private key gives its public half where a public one is wanted. No other kind stands in for another.
-    pub kind: Kind,
-    pub algorithm: Option<Purpose>,
-    pub passphrase: Option<&'a [u8]>,
-    pub allow_short: bool,
-    /// The input was an object, so it is a JWK or nothing: never the text of a secret.
-    pub is_jwk: bool,
-}
-
-impl KeyOptions<'_> {
-    pub const fn new(kind: Kind) -> Self {
-        Self { kind, algorithm: None, passphrase: None, allow_short: false, is_jwk: false }
-    }
-}
-
-/// A key as its input had it, before the caller's options count.
-pub(crate) struct Found {
-    pub(super) material: Material,
-    pub(super) limits: Limits,
-    pub(super) kid: Option<String>,
-}
-
-impl From<Material> for Found {
-    fn from(material: Material) -> Self {
-        Self { material, limits: Limits::default(), kid: None }
-    }
-}
 
 enum Form {
     Der(Zeroizing<Vec<u8>>),
@@ -114,13 +87,9 @@ impl Key {
         }
         limits.pinned = options.algorithm.or(limits.pinned);
         limits.allow_short = options.allow_short;
-        let key = Self { kid, ..Self::new(material, limits)? };
-        if key.material.kind() == options.kind { Ok(key) } else { key.public_half() }
+        let key = Self::new(material, limits)?.named(kid);
+        if key.material().kind() == options.kind { Ok(key) } else { key.public_half() }
     }
-}
-
-pub(super) fn unsupported_type(name: &str) -> Error {
-    Error::key(format!("found a key of type {name}; RSA, P-256, P-384, P-521, Ed25519 or X25519 is needed"))
 }
 
 /// Anyone who has a public key could sign with it as an HMAC secret.

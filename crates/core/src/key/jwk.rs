@@ -3,11 +3,12 @@
 use serde_json::{Map, Value};
 use zeroize::{Zeroize, Zeroizing};
 
-use super::import::{Found, unsupported_type};
+use super::found::{Found, unsupported_type};
+use super::limits::{Limits, Operations, Use};
+use super::purpose::Purpose;
 use super::text::{lenient_base64, to_json};
-use super::{Curve, CurveKey, Limits, Material, Operations, Purpose, RsaKey, RsaSecrets, Secret, Use};
 use super::{certificate, pem};
-use crate::crypto::keys::fixed_width;
+use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey, RsaSecrets, Secret, fixed_width};
 use crate::error::quote;
 use crate::{Error, Result};
 

@@ -1,6 +1,6 @@
 //! What a key's owner has said that it is for.
 
-use super::Purpose;
+use super::purpose::Purpose;
 
 /// A JWK's `use`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

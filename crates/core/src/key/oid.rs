@@ -2,7 +2,8 @@
 
 use pkcs8::ObjectIdentifier;
 
-use super::Curve;
+use super::found::unsupported_type;
+use crate::crypto::keys::Curve;
 use crate::{Error, Result};
 
 const fn oid(dotted: &str) -> ObjectIdentifier {
@@ -48,5 +49,5 @@ pub(super) fn nist_curve(oid: ObjectIdentifier) -> Result<Curve> {
 
 pub(super) fn unsupported(oid: ObjectIdentifier) -> Error {
     let known = UNSUPPORTED.iter().find(|(known, _)| *known == oid);
-    super::import::unsupported_type(&known.map_or_else(|| oid.to_string(), |(_, name)| (*name).into()))
+    unsupported_type(&known.map_or_else(|| oid.to_string(), |(_, name)| (*name).into()))
 }

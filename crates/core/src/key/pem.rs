@@ -2,9 +2,10 @@
 
 use zeroize::Zeroizing;
 
-use super::import::{Found, KeyOptions};
+use super::found::{Found, KeyOptions};
 use super::text::lenient_base64;
-use super::{Kind, certificate, der, ssh};
+use super::{certificate, der, ssh};
+use crate::crypto::keys::Kind;
 use crate::{Error, Result};
 
 pub(super) const BEGIN: &str = "-----BEGIN";

@@ -1,8 +1,8 @@
 //! The algorithms that a key can be made for or pinned to, and the material that each needs.
 
-use super::{Curve, Material};
 use crate::Algorithm;
 use crate::algorithm::{Hash, Scheme};
+use crate::crypto::keys::{Curve, Material};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Needs {

@@ -4,9 +4,10 @@ use ssh_key::private::KeypairData;
 use ssh_key::public::KeyData;
 use ssh_key::{Cipher, EcdsaCurve, Kdf, PrivateKey, PublicKey};
 
-use super::import::{Found, KeyOptions, unsupported_type};
+use super::found::{Found, KeyOptions, unsupported_type};
+use super::passphrase;
 use super::text::lenient_base64;
-use super::{Curve, CurveKey, Material, RsaKey, RsaSecrets, passphrase};
+use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey, RsaSecrets};
 use crate::error::quote;
 use crate::{Error, Result};
 

@@ -7,7 +7,7 @@ use curve25519_dalek::edwards::CompressedEdwardsY;
 use curve25519_dalek::montgomery::MontgomeryPoint;
 use zeroize::Zeroizing;
 
-use super::fixed_width;
+use super::number::fixed_width;
 use crate::crypto::ed25519_ifma::IfmaVerifier;
 use crate::{Error, Result};
 

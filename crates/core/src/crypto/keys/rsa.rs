@@ -12,7 +12,7 @@ use crypto_bigint::{BoxedUint, NonZero};
 use pkcs8::der::Decode;
 use zeroize::Zeroizing;
 
-use super::trim_zeros;
+use super::number::trim_zeros;
 use crate::{Error, Result};
 
 const BITS: std::ops::RangeInclusive<usize> = 2048..=8192;
