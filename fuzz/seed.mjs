@@ -61,6 +61,17 @@ for (const type of ['rsa', 'ecdsa', 'ed25519']) {
 }
 rmSync(scratch, { recursive: true })
 
+const postQuantum = KeyPair.generate('ML-DSA-44')
+seed('key', JSON.stringify(postQuantum.toPrivateJwk()))
+for (const pem of [postQuantum.toPrivatePem(), postQuantum.toPublicPem()]) {
+  seed('key', Buffer.from(pem.replace(/-----[^-]+-----/g, ''), 'base64'))
+}
+seed('jwks', Jwks.fromPublicKey(postQuantum).toJson())
+for (let choice = 0; choice < 24; choice++) {
+  for (const length of [32, 33, 48, 64, 65, 66, 97, 1312]) {
+    for (const options of [14, 15, 8]) seed('raw_key', Buffer.from([choice, options, ...Array(length).fill(2)]))
+  }
+}
 seed('key', JSON.stringify(SecretKey.generate('HS256').toJwk()))
 seed('jwks', jwks.toJson())
 seed('jws', `{"alg":"HS256","kid":"k"}\n{"id":9007199254740993,"a":${'['.repeat(31)}"\\"["${']'.repeat(31)}}`)

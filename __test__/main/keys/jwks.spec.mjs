@@ -97,7 +97,7 @@ for (const [what, bad, reason] of [
   ['an unknown use', entry(rsa, { use: 'tls' }), /"tls"/],
   ['an unknown alg', entry(rsa, { alg: 'RS1' }), /"RS1"/],
   ['an alg of another type', entry(rsa, { alg: 'ES256' }), /ES256 needs/],
-  ['an unknown kty', { kty: 'AKP', pub: 'AAAA' }, /"AKP"/],
+  ['an unknown kty', { kty: 'XYZ', pub: 'AAAA' }, /"XYZ"/],
   ['a missing member', entry(rsa, { e: undefined }), /no e/],
   ['a member that is no base64url', entry(rsa, { n: '!' }), /not base64url/],
   ['n in hex', entry(rsa, { n: recode(entry(rsa).n, (bytes) => bytes.toString('hex')) }), /hex or decimal/],
@@ -168,8 +168,9 @@ for (const [what, input, message] of [
   ['a list', '[]', /JSON object/],
   ['a single JWK', entry(ec), /no list named "keys"/],
   ['undefined', undefined, /found undefined/],
-  ['257 entries', { keys: Array(257).fill(entry(ed)) }, /257 entries; the limit is 256/],
-  ['more than 1 MiB', { keys: [], padding: 'x'.repeat(2 ** 20) }, /limit is 1048576/],
+  ['4,097 entries', { keys: Array(4097).fill(entry(ed)) }, /4097 entries; the limit is 4096/],
+  ['more than 8 MiB', { keys: [], padding: 'x'.repeat(2 ** 23) }, /limit is 8388608/],
+  ['a million small values', `{"keys":[],"more":[${'{"":0},'.repeat(1e6)}0]}`, /too many JSON values/],
   ['deep nesting', `{"keys":${'['.repeat(100_000)}`, /not valid JSON/],
 ]) {
   test(`${what} is refused as a key set`, (t) => {
@@ -177,9 +178,16 @@ for (const [what, input, message] of [
   })
 }
 
-test('a set does not grow past 256 keys, and its constructor does not drop a document', (t) => {
-  const jwks = new Jwks()
-  for (let index = 0; index < 256; index++) jwks.addKey(ed.publicKey, `k${index}`)
-  t.throws(() => jwks.addKey(ec), invalidKey(/at most 256/))
+test('a set of 4,096 keys in nearly 8 MiB is read whole, and grows no further', (t) => {
+  const jwk = entry(rsa, { use: 'sig', key_ops: ['verify'], x5c: ['A'.repeat(1500)] })
+  const json = JSON.stringify({ keys: Array.from({ length: 4096 }, (_, index) => ({ ...jwk, kid: `k${index}` })) })
+  t.true(json.length > 7.5 * 2 ** 20)
+  const jwks = Jwks.fromJson(json)
+  t.is(jwks.keyIds().length, 4096)
+  t.is(verifyWithJwks(token(rsa, { kid: 'k4095' }), jwks).sub, 'a')
+  t.throws(() => jwks.addKey(ec), invalidKey(/at most 4096/))
+})
+
+test('the constructor does not drop a document', (t) => {
   t.throws(() => new Jwks({ keys: [] }), invalidKey(/Jwks\.fromJson/))
 })

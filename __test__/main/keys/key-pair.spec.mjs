@@ -21,7 +21,7 @@ test('the default key is RSA-2048, for RS256 alone', (t) => {
 
 test('bits and kid shape a generated key', async (t) => {
   const keys = await KeyPair.generateAsync('PS256', { bits: 3072, kid: 'k' })
-  t.deepEqual({ ...keys.publicKey }, { alg: 'PS256', kid: 'k' })
+  t.like(keys.publicKey, { alg: 'PS256', kid: 'k' })
   t.is(Buffer.from(keys.publicKey.toJwk().n, 'base64url').length, 384)
 })
 

@@ -6,8 +6,10 @@ use crate::key::jwk::{Jwk, parse_object};
 use crate::key::{Key, KeyOptions, Kind};
 use crate::{Error, Result};
 
-pub const MAX_KEYS: usize = 256;
-pub const MAX_BYTES: usize = 1024 * 1024;
+pub const MAX_KEYS: usize = 4096;
+pub const MAX_BYTES: usize = 8 * 1024 * 1024;
+/// A value takes far more memory parsed than as text, so values have a bound of their own.
+const MAX_VALUES: usize = 32 * MAX_KEYS;
 
 pub struct Entry {
     pub kid: Option<String>,
@@ -20,6 +22,9 @@ pub struct Entry {
 pub fn read(bytes: &[u8]) -> Result<Vec<Entry>> {
     if bytes.len() > MAX_BYTES {
         return Err(Error::key(format!("the key set is {} bytes long; the limit is {MAX_BYTES}", bytes.len())));
+    }
+    if memchr::memchr3_iter(b',', b'{', b'[', bytes).nth(MAX_VALUES).is_some() {
+        return Err(Error::key(format!("the key set has too many JSON values; the limit is {MAX_VALUES}")));
     }
     let Some(Value::Array(entries)) = parse_object(bytes, "the key set")?.remove("keys") else {
         return Err(Error::key("the key set has no list named \"keys\" (a single JWK goes to addKey)"));

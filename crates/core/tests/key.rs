@@ -43,11 +43,11 @@ fn a_signature_holds_at_its_exact_length_only() -> Result<()> {
 
 #[test]
 fn a_public_half_holds_nothing_private() -> Result<()> {
-    for name in ["RS256", "ES256", "EdDSA", "ECDH-ES"] {
+    for name in ["RS256", "ES256", "EdDSA", "ML-DSA-44", "ECDH-ES"] {
         let public = Key::generate(purpose(name)?, None, None)?.public_half()?;
         assert_eq!((public.signs(), public.decrypts()), (0, false));
         assert!(public.to_private_pem(None).is_err());
-        assert!(!public.to_jwk().contains("\"d\""));
+        assert!(!public.to_jwk().contains("\"d\"") && !public.to_jwk().contains("\"priv\""));
     }
     Ok(())
 }

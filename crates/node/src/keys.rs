@@ -19,7 +19,7 @@ pub struct KeyFacts {
     pub handle: KeyHandle,
     #[napi(ts_type = "'private' | 'public' | 'secret'")]
     pub kind: &'static str,
-    #[napi(ts_type = "'RSA' | 'EC' | 'OKP' | 'oct'")]
+    #[napi(ts_type = "'RSA' | 'EC' | 'OKP' | 'AKP' | 'oct'")]
     pub kty: &'static str,
     pub curve: Option<&'static str>,
     pub bytes: u32,
@@ -43,6 +43,7 @@ impl From<Key> for KeyFacts {
             Material::Secret(secret) => (None, secret.bytes().len()),
             Material::Rsa(rsa) => (None, rsa.modulus().len()),
             Material::Curve(key) => (Some(key.curve().name()), key.curve().bytes()),
+            Material::MlDsa(key) => (None, key.public_bytes().len()),
         };
         Self {
             kind: match material.kind() {
@@ -100,9 +101,26 @@ pub fn import_key(
     Key::import(bytes, &options).map(KeyFacts::from).map_err(to_js)
 }
 
-fn generate(alg: &str, bits: Option<u32>, curve: Option<&str>) -> ferrojwt_core::Result<KeyFacts> {
+#[napi(catch_unwind)]
+pub fn import_raw_key(bytes: &[u8], is_private: bool, alg: String, curve: Option<String>) -> Result<KeyFacts> {
+    let kind = if is_private { Kind::Private } else { Kind::Public };
+    let import = || Key::from_raw(bytes, kind, purpose(&alg)?, named_curve(curve.as_deref())?);
+    import().map(KeyFacts::from).map_err(to_js)
+}
+
+/// A text file's contents in UTF-8, with no byte-order mark, however it was saved.
+#[napi(catch_unwind)]
+pub fn to_utf8(bytes: &[u8]) -> Bytes {
+    Bytes(key::to_utf8(bytes).to_vec())
+}
+
+fn named_curve(name: Option<&str>) -> ferrojwt_core::Result<Option<Curve>> {
     let read = |name| Curve::from_name(name).ok_or_else(|| Error::option(format!("{} is not a curve", quote(name))));
-    Key::generate(purpose(alg)?, bits, curve.map(read).transpose()?).map(KeyFacts::from)
+    name.map(read).transpose()
+}
+
+fn generate(alg: &str, bits: Option<u32>, curve: Option<&str>) -> ferrojwt_core::Result<KeyFacts> {
+    Key::generate(purpose(alg)?, bits, named_curve(curve)?).map(KeyFacts::from)
 }
 
 #[napi]
@@ -139,6 +157,11 @@ pub fn export_jwk(key: KeyHandle) -> SecretText {
 #[napi]
 pub fn key_thumbprint(key: KeyHandle) -> String {
     key.0.thumbprint()
+}
+
+#[napi]
+pub fn key_fingerprint(key: KeyHandle) -> Result<String> {
+    key.0.fingerprint().map_err(to_js)
 }
 
 /// A signature from a KMS in its JOSE form, or null if `alg` cannot have made it.

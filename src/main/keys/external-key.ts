@@ -1,4 +1,5 @@
 import { types } from 'node:util'
+import { makeComparable } from '../comparable'
 import { withDeadline } from '../deadline'
 import { describeType } from '../describe'
 import { UnavailableError } from '../errors'
@@ -57,6 +58,7 @@ export class ExternalKey {
   readonly #sign: ExternalKeyOptions['sign']
   readonly #timeout: number
 
+  /** Checks the options. Nothing is asked of the KMS until a token is signed. */
   constructor(options: ExternalKeyOptions) {
     const read = readOptions('ExternalKey', options, READERS)
     this.alg = required(read.alg, 'ExternalKey', 'alg')
@@ -65,6 +67,7 @@ export class ExternalKey {
       read.publicKey && PublicKey.from(read.publicKey, { alg: this.alg as KeyPairAlgorithm, kid: this.kid })
     this.#sign = required(read.sign, 'ExternalKey', 'sign')
     this.#timeout = read.timeout ?? 10
+    makeComparable(this, () => [this.#sign, this.#timeout])
     Object.freeze(this)
   }
 

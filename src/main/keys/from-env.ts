@@ -4,11 +4,15 @@ import { UsageError } from '../errors'
 import { native } from '../native/binding'
 import type { Environment } from '../options/environment'
 import { invalidOption } from '../options/read'
+import { warnOnce } from '../warning'
+import type { KeyPairAlgorithm } from './algorithms'
 import { Jwks } from './jwks'
+import { ownMaterial } from './key-object'
 import { KeyPair } from './key-pair'
 import { invalidKey } from './material'
 import { PublicKey } from './public-key'
 import { SecretKey } from './secret-key'
+import { ALGORITHMS } from './signature-algorithms'
 
 const RING_VARIABLE = /^TOKEN_(PRIVATE|PUBLIC)_KEY_(.+)$/
 
@@ -32,6 +36,26 @@ export function verificationKeysFromEnv(env: Environment): PublicKey | SecretKey
 /** @internal The keys of `KeyRing.fromEnv`, the active one first. */
 export function ringKeysFromEnv(env: Environment): (KeyPair | PublicKey)[] {
   const variables = setVariables(env)
+  const alg = variables.has('JWT_ALGORITHMS') ? undefined : variables.get('JWT_ALGORITHM')?.trim()
+  const keys = ringKeys(variables)
+  return alg === undefined ? keys : keys.map((key) => pinned(key, alg))
+}
+
+/** A key of another type is kept as it is: a ring holds both types while it moves from one to the other. */
+function pinned(key: KeyPair | PublicKey, name: string): KeyPair | PublicKey {
+  const { verifies, description } = ownMaterial(key)
+  if (verifies & (ALGORITHMS.get(name)?.bit ?? 0)) {
+    const alg = name as KeyPairAlgorithm
+    return key instanceof KeyPair ? KeyPair.from(key, { alg }) : PublicKey.from(key, { alg })
+  }
+  warnOnce(
+    'FERROJWT_ALGORITHM_UNFIT',
+    `JWT_ALGORITHM is ${quote(name)}, which ${description} in the environment cannot do; that key uses ${key.alg}`,
+  )
+  return key
+}
+
+function ringKeys(variables: Map<string, string>): (KeyPair | PublicKey)[] {
   const active = variables.get('TOKEN_ACTIVE_KEY_ID')?.trim()
   const path = variables.get('JWT_PRIVATE_KEY_FILE')
   const passphrase = variables.get('JWT_PRIVATE_KEY_PASSWD')
@@ -62,19 +86,23 @@ export function ringKeysFromEnv(env: Environment): (KeyPair | PublicKey)[] {
 
 /** A deployment may hand one set of variables to both signers and verifiers. */
 function withoutPublicHalves(keys: (KeyPair | PublicKey)[]): (KeyPair | PublicKey)[] {
-  const pairs = keys.filter((key) => key instanceof KeyPair)
-  return keys.filter((key) => key instanceof KeyPair || !pairs.some((pair) => isPublicHalf(key, pair)))
+  const halves = new Set(keys.filter((key) => key instanceof KeyPair).map((pair) => nameOf(pair.publicKey)))
+  return keys.filter((key) => key instanceof KeyPair || !halves.has(nameOf(key)))
 }
 
-function isPublicHalf(key: PublicKey, pair: KeyPair): boolean {
-  const thumbprint = pair.publicKey.thumbprint()
-  return key.kid === (pair.kid ?? thumbprint) && key.thumbprint() === thumbprint
+function nameOf(key: PublicKey): string {
+  const thumbprint = key.thumbprint()
+  return `${thumbprint} ${key.kid ?? thumbprint}`
 }
 
 /** An empty variable counts as unset, since Compose and CI systems pass unset ones on as empty. */
 function setVariables(env: unknown): Map<string, string> {
   if (typeof env !== 'object' || env === null) throw invalidOption(`env must be an object, found ${describeType(env)}`)
-  return new Map(Object.entries(env).filter(([, value]) => typeof value === 'string' && value.trim() !== ''))
+  const set = Object.entries(env).filter(([, value]) => typeof value === 'string' && value.trim() !== '')
+  // Some readers of .env files leave the file's byte-order mark on its first name. A name without one wins.
+  const marked = set.filter(([name]) => name.startsWith('\uFEFF'))
+  const plain = set.filter((variable) => !marked.includes(variable))
+  return new Map([...marked.map(([name, value]): [string, string] => [name.slice(1), value]), ...plain])
 }
 
 function naming<T>(variable: string, load: () => T): T {
@@ -91,7 +119,9 @@ function withKeys(jwks: Jwks): Jwks {
 }
 
 /** The path stays out of messages, since people put the key itself in the variable. */
-function readKeyFile<T>(path: string, load: (bytes: Uint8Array) => T): T {
+function readKeyFile<T>(value: string, load: (bytes: Uint8Array) => T): T {
+  // A .env file with CRLF, or a secret that was made with `echo`, leaves a line end on the value.
+  const path = value.replace(/\r?\n?$/, '')
   let bytes: Buffer | undefined
   try {
     // A pipe or a device could block, or never end.
@@ -101,7 +131,7 @@ function readKeyFile<T>(path: string, load: (bytes: Uint8Array) => T): T {
     const hint = path.includes('-----') ? '; the variable takes a path, not the key itself' : ''
     throw invalidKey(`the file cannot be read (${(error as NodeJS.ErrnoException).code})${hint}`)
   }
-  if (bytes === undefined) throw invalidKey('the path must lead to a regular file of at most 1 MiB')
+  if (bytes === undefined) throw invalidKey('the path must lead to a regular file of at most 8 MiB')
   try {
     return load(bytes)
   } finally {

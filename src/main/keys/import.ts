@@ -2,10 +2,11 @@ import type { KeyObject } from 'node:crypto'
 import { types } from 'node:util'
 import { describeType } from '../describe'
 import { callNative, native } from '../native/binding'
-import { invalidOption, isPlainObject, optional } from '../options/read'
+import { isPlainObject, optional } from '../options/read'
 import { text, textOrBytes } from '../options/values'
 import { type JwkInput, writeJwk } from './jwk'
 import { invalidKey, type KeyMaterial, materialOf, toMaterial, withKid } from './material'
+import { withPassphrase } from './passphrase'
 
 /** A key as PEM, DER, an X.509 certificate, an OpenSSH key, a JWK (an object or its text) or a `KeyObject`. */
 export type KeyInput = string | Uint8Array | JwkInput | KeyObject
@@ -22,12 +23,6 @@ export interface ImportSettings {
 
 /** @internal */
 export const keyId = optional(text)
-
-/** @internal */
-export function passphrase(value: unknown, name: string): string | Uint8Array {
-  if ((typeof value === 'string' || types.isUint8Array(value)) && value.length > 0) return value
-  throw invalidOption(`${name} must be a non-empty string or Uint8Array, found ${describeType(value)}`)
-}
 
 /** @internal Refuses an oversized input before it is copied or scanned. The core then counts its exact bytes. */
 export function checkSize(input: unknown, what = 'the key', limit: number = native.MAX_KEY_BYTES): void {
@@ -87,7 +82,7 @@ function parse(input: string | Uint8Array, isJwk: boolean, kind: Kind, settings:
   const { alg, kid, passphrase, allowShort = false } = settings
   const facts = withBytes(input, (bytes) => {
     const run = (secret?: Uint8Array) => native.importKey(bytes, kind, isJwk, allowShort, alg, secret)
-    return passphrase === undefined ? run() : withBytes(passphrase, run)
+    return passphrase === undefined ? run() : withPassphrase(passphrase, (it) => withBytes(it, run))
   })
   return toMaterial(facts, kid)
 }

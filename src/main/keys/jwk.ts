@@ -3,23 +3,44 @@ import type { KeyMaterial } from './material'
 
 /** A JSON Web Key (RFC 7517), as ferrojwt writes it. */
 export type Jwk = {
+  /** The type of key: `RSA`, `EC`, `OKP`, `AKP` or `oct`. */
   kty: string
+  /** The key's name. */
   kid?: string
+  /** The one algorithm that the key is for. */
   alg?: string
+  /** `sig` or `enc`. */
   use?: string
+  /** The operations that the key is for. */
   key_ops?: string[]
+  /** The curve of an `EC` or `OKP` key. */
   crv?: string
+  /** The x coordinate of an `EC` key, or the public key of an `OKP` one. */
   x?: string
+  /** The y coordinate of an `EC` key. */
   y?: string
+  /** The RSA modulus. */
   n?: string
+  /** The RSA public exponent. */
   e?: string
+  /** Secret: the RSA private exponent, or the private key on a curve. */
   d?: string
+  /** Secret: the first RSA prime. */
   p?: string
+  /** Secret: the second RSA prime. */
   q?: string
+  /** Secret: `d` modulo `p` - 1. */
   dp?: string
+  /** Secret: `d` modulo `q` - 1. */
   dq?: string
+  /** Secret: the inverse of `q` modulo `p`. */
   qi?: string
+  /** Secret: the bytes of an `oct` key. */
   k?: string
+  /** The public key of an `AKP` (ML-DSA) key. */
+  pub?: string
+  /** Secret: the seed of an `AKP` key. */
+  priv?: string
 }
 
 /** A JSON Web Key from any library. Its members are checked when it is imported. */

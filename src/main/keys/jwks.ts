@@ -1,4 +1,5 @@
 import { types } from 'node:util'
+import { makeComparable } from '../comparable'
 import { describeType } from '../describe'
 import { native } from '../native/binding'
 import { isPlainObject } from '../options/read'
@@ -9,14 +10,16 @@ import { type Jwk, writeJwk } from './jwk'
 import { KeyIndex } from './key-index'
 import type { KeyPair } from './key-pair'
 import { type Candidates, KeySet, SELECT } from './key-set'
-import { invalidKey, type KeyMaterial, toMaterial, withKid } from './material'
+import { identify, invalidKey, type KeyMaterial, toMaterial, withKid } from './material'
 import type { PublicKey } from './public-key'
 
 /** An entry of a key set's document that is not used, and why. */
 export interface SkippedKey {
   /** Its place in the document's `keys`. */
   readonly index: number
+  /** Its `kid`, if it has one that can be read. */
   readonly kid: string | undefined
+  /** Why it is not used, for people to read. */
   readonly reason: string
 }
 
@@ -25,8 +28,6 @@ interface Entry {
   readonly kid: string
   /** Its document gave it no `kid`. */
   readonly unnamed: boolean
-  /** Equal for entries that do the same. */
-  readonly identity: string
 }
 
 const INDEX = Symbol('index')
@@ -41,7 +42,8 @@ const INDEX = Symbol('index')
  * ```
  */
 export class Jwks extends KeySet {
-  #entries: Entry[] = []
+  /** Under a name that is equal for entries that do the same. */
+  readonly #entries = new Map<string, Entry>()
   #skipped: readonly SkippedKey[] = Object.freeze([])
   #index: KeyIndex | undefined
 
@@ -49,6 +51,7 @@ export class Jwks extends KeySet {
   constructor(...unexpected: []) {
     super()
     if (unexpected.length > 0) throw invalidKey('new Jwks() makes an empty set: use Jwks.fromJson or addKey')
+    makeComparable(this, () => [...this.#list().map(({ key, unnamed }) => [identify(key), unnamed]), ...this.#skipped])
   }
 
   /** Makes a set of one key. */
@@ -57,7 +60,7 @@ export class Jwks extends KeySet {
   }
 
   /**
-   * Reads a key set from its JSON text, a file's bytes or the parsed object: at most 256 entries and 1 MiB.
+   * Reads a key set from its JSON text, a file's bytes or the parsed object: at most 4,096 entries and 8 MiB.
    * An entry that cannot verify signatures goes to {@link skipped}, and the rest work.
    */
   static fromJson(json: string | Uint8Array | { readonly keys: readonly unknown[] }): Jwks {
@@ -93,15 +96,15 @@ export class Jwks extends KeySet {
   /** Removes each key under `kid`, with effect on the next token. Returns whether there was one. */
   removeKey(kid: string): boolean {
     const name = text(kid, 'kid')
-    const before = this.#entries.length
-    this.#entries = this.#entries.filter((entry) => entry.kid !== name)
+    const before = this.#entries.size
+    for (const [identity, entry] of this.#entries) if (entry.kid === name) this.#entries.delete(identity)
     this.#index = undefined
-    return this.#entries.length < before
+    return this.#entries.size < before
   }
 
   /** Each `kid` once, in the order of the keys. A key that came with none goes by its thumbprint. */
   keyIds(): string[] {
-    return [...new Set(this.#entries.map((entry) => entry.kid))]
+    return [...new Set(this.#list().map((entry) => entry.kid))]
   }
 
   /** The document to publish, as text. */
@@ -111,7 +114,7 @@ export class Jwks extends KeySet {
 
   /** The document to publish, as `JSON.stringify` asks for it. */
   toJSON(): { keys: Jwk[] } {
-    return { keys: this.#entries.map(publish) }
+    return { keys: this.#list().map(publish) }
   }
 
   /** @internal */
@@ -122,22 +125,28 @@ export class Jwks extends KeySet {
   /** @internal */
   [INDEX](): KeyIndex {
     this.#index ??= new KeyIndex(
-      this.#entries.map((entry) => entry.key),
-      this.#entries.filter((entry) => entry.unnamed).map((entry) => entry.key),
+      this.#list().map((entry) => entry.key),
+      this.#list()
+        .filter((entry) => entry.unnamed)
+        .map((entry) => entry.key),
       this.#skipped,
     )
     return this.#index
+  }
+
+  #list(): Entry[] {
+    return [...this.#entries.values()]
   }
 
   #add(key: KeyMaterial, unnamed: boolean): void {
     const thumbprint = native.keyThumbprint(key.handle)
     const kid = key.kid ?? thumbprint
     const identity = JSON.stringify([thumbprint, kid, unnamed, key.alg, key.verifies, key.issuer])
-    if (this.#entries.some((entry) => entry.identity === identity)) return
-    if (this.#entries.length >= native.MAX_JWKS_KEYS) {
+    if (this.#entries.has(identity)) return
+    if (this.#entries.size >= native.MAX_JWKS_KEYS) {
       throw invalidKey(`a key set holds at most ${native.MAX_JWKS_KEYS} keys`)
     }
-    this.#entries.push({ key: withKid(key, kid), kid, unnamed, identity })
+    this.#entries.set(identity, { key: withKid(key, kid), kid, unnamed })
     this.#index = undefined
   }
 }

@@ -31,7 +31,9 @@ export class KeyIndex {
   readonly #byKid = new Map<string | undefined, Group>()
   readonly #all = new Group()
   readonly #unnamed = new Group()
-  readonly #skipped: readonly { readonly kid: string | undefined; readonly reason: string }[]
+  /** Why the first entry under each `kid` was skipped. */
+  readonly #skipped = new Map<string | undefined, string>()
+  #contents: string | undefined
 
   /** `unnamed` are those of `keys` that their publisher gave no `kid`, and so may be behind any. */
   constructor(keys: Candidates, unnamed = NONE, skipped: readonly { kid: string | undefined; reason: string }[] = []) {
@@ -42,7 +44,7 @@ export class KeyIndex {
     }
     this.#all.keys.push(...keys)
     this.#unnamed.keys.push(...unnamed)
-    this.#skipped = skipped
+    for (const { kid, reason } of skipped) if (!this.#skipped.has(kid)) this.#skipped.set(kid, reason)
   }
 
   /** At least one key, or a `TokenError`. */
@@ -57,8 +59,10 @@ export class KeyIndex {
     if (kid === undefined) {
       return new TokenError('ERR_KEY_NOT_FOUND', `the token has no kid, and no key in the set verifies ${quote(alg)}`)
     }
-    const skipped = this.#skipped.find((entry) => entry.kid === kid)
-    const detail = skipped === undefined ? `; ${this.#known()}` : `; its entry was skipped: ${skipped.reason}`
+    const skipped = this.#skipped.get(kid)
+    // Worked out once, so that a made-up `kid` costs no more in a large set than in a small one.
+    this.#contents ??= this.#known()
+    const detail = skipped === undefined ? `; ${this.#contents}` : `; its entry was skipped: ${skipped}`
     return new TokenError('ERR_KEY_NOT_FOUND', `no key has the kid ${describe(kid)}${detail}`)
   }
 

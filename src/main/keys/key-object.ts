@@ -1,4 +1,5 @@
-import { attachMaterial, invalidKey, type KeyMaterial, materialOf } from './material'
+import { makeComparable } from '../comparable'
+import { attachMaterial, identify, invalidKey, type KeyMaterial, materialOf } from './material'
 
 /** Only this library has it, so no one else can call a key's constructor. */
 export const CONSTRUCT = Symbol('construct')
@@ -7,7 +8,9 @@ export const CONSTRUCT = Symbol('construct')
 export function construct(key: object, permit: unknown, material: KeyMaterial, instead: string): void {
   if (permit !== CONSTRUCT) throw invalidKey(`keys are not made with new: use ${instead}`)
   attachMaterial(key, material)
-  Object.freeze(Object.assign(key, { alg: material.alg, kid: material.kid }))
+  Object.assign(key, { alg: material.alg, kid: material.kid })
+  makeComparable(key, () => [identify(material)])
+  Object.freeze(key)
 }
 
 /** The material behind the `this` of a key's method. */

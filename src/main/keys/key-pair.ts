@@ -4,11 +4,13 @@ import { later } from '../native/pool'
 import { optional, readOptions } from '../options/read'
 import { integer, oneOf } from '../options/values'
 import { type KeyPairAlgorithm, keyPairAlgorithm } from './algorithms'
-import { importKey, type KeyInput, keyId, passphrase, withBytes } from './import'
+import { importKey, type KeyInput, keyId, withBytes } from './import'
 import { type Jwk, writeJwk } from './jwk'
 import { CONSTRUCT, construct, ownMaterial } from './key-object'
 import { type KeyMaterial, toMaterial } from './material'
+import { passphrase, warnOfLostBytes } from './passphrase'
 import { PublicKey, type PublicKeyOptions } from './public-key'
+import { importRaw, type RawKeyOptions } from './raw'
 
 /** Options of {@link KeyPair.generate}. */
 export interface GenerateKeyPairOptions {
@@ -22,7 +24,7 @@ export interface GenerateKeyPairOptions {
 
 /** Options of {@link KeyPair.from}. */
 export interface KeyPairOptions extends PublicKeyOptions {
-  /** Opens an encrypted PKCS#8 or OpenSSH key. */
+  /** Opens an encrypted PKCS#8 or OpenSSH key. Text counts as UTF-8, and bytes as they are. */
   passphrase?: string | Uint8Array | undefined
 }
 
@@ -84,6 +86,18 @@ export class KeyPair {
     return new KeyPair(CONSTRUCT, importKey(pem, 'private', settings))
   }
 
+  /**
+   * Imports a private key that is bare bytes: the seed or scalar, alone or with its public half.
+   *
+   * @example
+   * ```ts
+   * const keys = KeyPair.fromRaw(process.env.API_SECRET ?? '', { alg: 'EdDSA', encoding: 'base64' })
+   * ```
+   */
+  static fromRaw(input: string | Uint8Array, options: RawKeyOptions): KeyPair {
+    return new KeyPair(CONSTRUCT, importRaw(input, 'private', options))
+  }
+
   /** The public half, with the same `kid` and limits. */
   get publicKey(): PublicKey {
     ownMaterial(this)
@@ -97,6 +111,7 @@ export class KeyPair {
     // Here `passphrase: undefined` is an error, since an unset variable would leave the key in the clear.
     const read = readOptions('toPrivatePem', options, { passphrase })
     if (read.passphrase === undefined) return callNative(() => native.exportPrivatePem(handle))
+    warnOfLostBytes(read.passphrase)
     return withBytes(read.passphrase, (bytes) => native.exportPrivatePem(handle, bytes))
   }
 

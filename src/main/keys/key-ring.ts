@@ -1,3 +1,4 @@
+import { makeComparable } from '../comparable'
 import { describeType, quote } from '../describe'
 import { native } from '../native/binding'
 import type { Environment } from '../options/environment'
@@ -9,7 +10,7 @@ import { Jwks } from './jwks'
 import { KeyIndex } from './key-index'
 import type { KeyPair } from './key-pair'
 import { type Candidates, KeySet, SELECT } from './key-set'
-import { invalidKey, type KeyMaterial, materialOf, withKid } from './material'
+import { identify, invalidKey, type KeyMaterial, materialOf, withKid } from './material'
 import type { PublicKey } from './public-key'
 import type { SecretKey } from './secret-key'
 
@@ -53,11 +54,12 @@ export class KeyRing extends KeySet {
     }
     for (const key of keys) this.add(key)
     this.#active = [...this.#members.values()].find((member) => member.signer !== undefined)
+    makeComparable(this, () => [this.activeKid, ...Array.from(this.#members.values(), contentsOf)])
   }
 
   /**
    * Reads each `TOKEN_PRIVATE_KEY_<kid>` and `TOKEN_PUBLIC_KEY_<kid>`, and activates `TOKEN_ACTIVE_KEY_ID`; or reads
-   * the file at `JWT_PRIVATE_KEY_FILE`. `JWT_PRIVATE_KEY_PASSWD` opens encrypted keys.
+   * the file at `JWT_PRIVATE_KEY_FILE`. `JWT_PRIVATE_KEY_PASSWD` opens encrypted keys, and `JWT_ALGORITHM` pins them.
    */
   static fromEnv(env: Environment = process.env): KeyRing {
     return new KeyRing(ringKeysFromEnv(env))
@@ -131,6 +133,10 @@ export function activeKey(ring: KeyRing): KeyMaterial | ExternalKey {
   const key = ring[ACTIVE]
   if (key === undefined) throw invalidKey('the KeyRing has no active key, so it can only verify')
   return key
+}
+
+function contentsOf({ verifier, signer }: Member): unknown[] {
+  return [identify(verifier), signer instanceof ExternalKey ? signer : undefined]
 }
 
 function toMember(key: unknown): Member {

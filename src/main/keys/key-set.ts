@@ -12,6 +12,7 @@ export type Candidates = readonly KeyMaterial[]
 
 /** A source that picks keys by a token's header: a `Jwks`, a `KeyRing`, a `RemoteJwks` or a `RemoteKey`. */
 export abstract class KeySet {
+  /** Exists in types only, so that no other object passes for a key set. */
   declare protected readonly isKeySet: true
 
   /**

@@ -1,5 +1,5 @@
 import { UsageError } from '../errors'
-import type { KeyFacts, KeyHandle } from '../native/binding'
+import { callNative, type KeyFacts, type KeyHandle, native } from '../native/binding'
 
 /** A parsed key and what it may do. Immutable: one object stands for one key under one set of limits. */
 export interface KeyMaterial {
@@ -23,9 +23,9 @@ export interface KeyMaterial {
   readonly use: 'sig' | 'enc' | undefined
   /** Its `key_ops`. */
   readonly operations: readonly string[] | undefined
-  readonly type: 'RSA' | 'EC' | 'OKP' | 'oct'
+  readonly type: 'RSA' | 'EC' | 'OKP' | 'AKP' | 'oct'
   readonly curve: string | undefined
-  /** The length of the secret, the modulus or a coordinate. */
+  /** The length of the secret, the modulus, a coordinate or an ML-DSA public key. */
   readonly bytes: number
   /** The `issuer` member of its entry in a key set, by which Microsoft Entra binds a key to a tenant. */
   readonly issuer: string | undefined
@@ -42,6 +42,11 @@ export function toMaterial(facts: KeyFacts, kid = facts.kid, issuer?: string): K
 /** The same key under another `kid`. */
 export function withKid(material: KeyMaterial, kid: string | undefined): KeyMaterial {
   return kid === undefined || kid === material.kid ? material : { ...material, kid }
+}
+
+/** Text that is equal for keys that do the same, and that gives nothing of a secret away. */
+export function identify({ handle, ...facts }: KeyMaterial): string {
+  return JSON.stringify({ fingerprint: callNative(() => native.keyFingerprint(handle)), ...facts })
 }
 
 /** The error for a key that cannot be read, or cannot do what is asked of it. */

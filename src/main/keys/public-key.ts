@@ -6,6 +6,7 @@ import { type Jwk, writeJwk } from './jwk'
 import { CONSTRUCT, construct, ownMaterial } from './key-object'
 import type { KeyPair } from './key-pair'
 import type { KeyMaterial } from './material'
+import { importRaw, type RawKeyOptions } from './raw'
 
 /** Options of {@link PublicKey.from}. */
 export interface PublicKeyOptions {
@@ -43,6 +44,18 @@ export class PublicKey {
    */
   static from(input: KeyInput | PublicKey | KeyPair, options?: PublicKeyOptions): PublicKey {
     return new PublicKey(CONSTRUCT, importKey(input, 'public', readOptions('PublicKey.from', options, READERS)))
+  }
+
+  /**
+   * Imports a public key that is bare bytes: an Ed25519, X25519 or ML-DSA key, or a point on a NIST curve.
+   *
+   * @example
+   * ```ts
+   * const key = PublicKey.fromRaw(hexFromTheDashboard, { alg: 'EdDSA', encoding: 'hex' })
+   * ```
+   */
+  static fromRaw(input: string | Uint8Array, options: RawKeyOptions): PublicKey {
+    return new PublicKey(CONSTRUCT, importRaw(input, 'public', options))
   }
 
   /** The key as SPKI, in a `PUBLIC KEY` block. PEM has no room for `alg` or `kid`. */

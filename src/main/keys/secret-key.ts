@@ -1,8 +1,10 @@
 import { types } from 'node:util'
 import { callNative, native } from '../native/binding'
-import { invalidOption, optional, readOptions } from '../options/read'
+import { optional, readOptions } from '../options/read'
 import { flag, isWellFormed, oneOf } from '../options/values'
+import { warnOnce } from '../warning'
 import { type SecretKeyAlgorithm, secretKeyAlgorithm } from './algorithms'
+import { decode } from './encoding'
 import { checkSize, importKey, type KeyInput, keyId } from './import'
 import { type Jwk, writeJwk } from './jwk'
 import { CONSTRUCT, construct, ownMaterial } from './key-object'
@@ -41,6 +43,7 @@ export class SecretKey {
   declare readonly alg: SecretKeyAlgorithm
   /** Its name in token headers, if it was given one. */
   declare readonly kid: string | undefined
+  /** Exists in types only, so that no other object passes for a secret. */
   declare private readonly isSecretKey: true
 
   private constructor(permit: unknown, material: KeyMaterial) {
@@ -66,9 +69,11 @@ export class SecretKey {
     if (typeof input === 'string' && !isWellFormed(input)) {
       throw invalidKey('the secret is not well-formed text: pass its bytes')
     }
-    const decoded = encoding === 'utf8' ? undefined : decode(input, encoding)
+    const decoded = encoding === 'utf8' ? undefined : decode(input, encoding, 'the secret')
     try {
-      return new SecretKey(CONSTRUCT, importKey(decoded ?? input, 'secret', settings))
+      const material = importKey(decoded ?? input, 'secret', settings)
+      if (decoded === undefined) warnOfMisreading(input, material)
+      return new SecretKey(CONSTRUCT, material)
     } finally {
       decoded?.fill(0)
     }
@@ -80,14 +85,25 @@ export class SecretKey {
   }
 }
 
-/** `Buffer.from` skips what it cannot read, which would quietly give a shorter secret. */
-function decode(input: unknown, encoding: 'base64' | 'base64url' | 'hex'): Buffer {
-  if (typeof input !== 'string' && !types.isUint8Array(input)) throw invalidOption('encoding applies only to text')
-  const digits = (typeof input === 'string' ? input : new TextDecoder().decode(input)).replace(/\s/g, '')
-  const bytes = Buffer.from(digits, encoding)
-  const length = encoding === 'hex' ? bytes.length * 2 : Math.ceil((bytes.length * 4) / 3)
-  const spelling = encoding === 'hex' ? /^([\da-f]*)$/i : /^([\w+/-]*)={0,2}$/
-  if (spelling.exec(digits)?.[1]?.length === length) return bytes
-  bytes.fill(0)
-  throw invalidKey(`the secret is not valid ${encoding}`)
+/** UTF-8's mark, or UTF-16's with the zeros of two characters, which random bytes will not have by chance. */
+const MARK = /^(efbbbf|fffe..00..00|feff00..00|0000feff)/
+
+/** A secret is exact, so what an editor or a wrong decoding did to it makes it another secret, with no error. */
+function warnOfMisreading(input: unknown, { bytes }: KeyMaterial): void {
+  if (typeof input !== 'string' && !types.isUint8Array(input)) return
+  // The text of a JWK is longer than its secret, and was read with care for marks.
+  if (bytes !== Buffer.byteLength(input)) return
+  const isText = typeof input === 'string'
+  if (isText ? input.startsWith('\uFEFF') : MARK.test(Buffer.from(input.subarray(0, 6)).toString('hex'))) {
+    warnOnce(
+      'FERROJWT_SECRET_MARK',
+      'the secret starts with a byte-order mark, which counts as part of it; ' +
+        'if that is not meant, save it as UTF-8 without the mark',
+    )
+  } else if (isText && input.includes('\uFFFD')) {
+    warnOnce(
+      'FERROJWT_LOSSY_SECRET',
+      'the secret holds U+FFFD, so its bytes were misread as UTF-8 and some are lost; give it as bytes',
+    )
+  }
 }

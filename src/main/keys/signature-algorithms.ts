@@ -5,7 +5,20 @@ export type HmacAlgorithm = 'HS256' | 'HS384' | 'HS512'
 
 /** The algorithms of a `KeyPair` that signs. `Ed25519` is RFC 9864's name for `EdDSA` on that curve. */
 export type AsymmetricAlgorithm =
-  'RS256' | 'RS384' | 'RS512' | 'PS256' | 'PS384' | 'PS512' | 'ES256' | 'ES384' | 'ES512' | 'EdDSA' | 'Ed25519'
+  | 'RS256'
+  | 'RS384'
+  | 'RS512'
+  | 'PS256'
+  | 'PS384'
+  | 'PS512'
+  | 'ES256'
+  | 'ES384'
+  | 'ES512'
+  | 'EdDSA'
+  | 'Ed25519'
+  | 'ML-DSA-44'
+  | 'ML-DSA-65'
+  | 'ML-DSA-87'
 
 /** Every `alg` that a signed token can have. */
 export type SigningAlgorithm = HmacAlgorithm | AsymmetricAlgorithm

@@ -4,7 +4,7 @@ use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{self as aws, RsaParameters, RsaSignatureEncoding};
 use ring::hmac;
 
-use super::keys::{CurveKey, Material, RsaKey};
+use super::keys::{CurveKey, Material, MlDsaKey, RsaKey};
 use crate::Algorithm;
 use crate::algorithm::{Hash, Scheme};
 
@@ -54,6 +54,7 @@ pub(crate) fn sign(material: &Material, algorithm: Algorithm, message: &[u8]) ->
             };
             Some(Signature::Asymmetric(signature.ok()?.as_ref().to_vec()))
         }
+        Material::MlDsa(key) => key.sign(message).map(Signature::Asymmetric),
     }
 }
 
@@ -69,6 +70,7 @@ pub(crate) fn verify(material: &Material, algorithm: Algorithm, message: &[u8], 
         Material::Rsa(key) => rsa_verifier(key, algorithm),
         Material::Curve(CurveKey { ifma: Some(verifier), .. }) => return verifier.verify(message, signature),
         Material::Curve(key) => key.verifier.as_ref(),
+        Material::MlDsa(key) => Some(&key.verifier),
     };
     verifier.is_some_and(|verifier| verifier.verify_sig(message, signature).is_ok())
 }
@@ -79,6 +81,7 @@ fn length(material: &Material, algorithm: Algorithm) -> usize {
         Material::Secret(_) => algorithm.hash.bytes(),
         Material::Rsa(key) => key.modulus().len(),
         Material::Curve(key) => 2 * key.curve().bytes(),
+        Material::MlDsa(key) => MlDsaKey::signature_length(key.set()),
     }
 }
 

@@ -8,8 +8,8 @@ use sec1::EcPrivateKey;
 
 use super::certificate::{self, Certificate};
 use super::found::{Found, KeyOptions};
-use super::spki::{curve_of, damaged, limits_of, read_spki, rsa_public};
-use super::{oid, passphrase};
+use super::spki::{KeyType, damaged, limits_of, read_spki, rsa_public, type_of};
+use super::{ml_dsa, oid, passphrase};
 use crate::Result;
 use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey};
 
@@ -63,13 +63,17 @@ pub(super) fn read(bytes: &[u8], options: &KeyOptions) -> Result<Found> {
 
 fn read_pkcs8(info: &PrivateKeyInfoRef) -> Result<Found> {
     let bytes = info.private_key.as_bytes();
-    let material = match curve_of(&info.algorithm)? {
-        Some(curve) if curve.is_nist() => sec1(&Decode::from_der(bytes).map_err(|_| damaged())?, Some(curve))?,
-        Some(curve) => {
-            let seed = <&OctetStringRef>::from_der(bytes).map_err(|_| damaged())?;
-            Material::Curve(CurveKey::private(curve, seed.as_bytes(), info.public_key.map(|bits| bits.raw_bytes()))?)
+    let public = info.public_key.map(|bits| bits.raw_bytes());
+    let material = match type_of(&info.algorithm)? {
+        KeyType::Curve(curve) if curve.is_nist() => {
+            sec1(&Decode::from_der(bytes).map_err(|_| damaged())?, Some(curve))?
         }
-        None => Material::Rsa(RsaKey::from_pkcs1(&Decode::from_der(bytes).map_err(|_| damaged())?)?),
+        KeyType::Curve(curve) => {
+            let seed = <&OctetStringRef>::from_der(bytes).map_err(|_| damaged())?;
+            Material::Curve(CurveKey::private(curve, seed.as_bytes(), public)?)
+        }
+        KeyType::MlDsa(set) => Material::MlDsa(ml_dsa::read_private(set, bytes, public)?),
+        KeyType::Rsa => Material::Rsa(RsaKey::from_pkcs1(&Decode::from_der(bytes).map_err(|_| damaged())?)?),
     };
     Ok(Found { limits: limits_of(&info.algorithm)?, ..material.into() })
 }

@@ -1,5 +1,7 @@
 //! Writes keys in their canonical forms: SPKI, PKCS#8 and JWK.
 
+use std::sync::LazyLock;
+
 use base64_simd::URL_SAFE_NO_PAD;
 use pkcs8::der::asn1::{AnyRef, BitStringRef, OctetStringRef};
 use pkcs8::der::{Encode, pem};
@@ -8,8 +10,8 @@ use sec1::EcPrivateKey;
 use zeroize::Zeroizing;
 
 use super::checked::Key;
-use super::{oid, passphrase};
-use crate::crypto::keys::{CurveKey, Material};
+use super::{ml_dsa, oid, passphrase};
+use crate::crypto::keys::{CurveKey, Material, Secret};
 use crate::{Error, Result, base64url, crypto};
 
 enum Member<'a> {
@@ -24,6 +26,7 @@ impl Key {
         let spki = match self.material() {
             Material::Rsa(key) => key.to_spki(),
             Material::Curve(key) => curve_spki(key),
+            Material::MlDsa(key) => ml_dsa::to_spki(key),
             Material::Secret(_) => None,
         };
         self.armor("PUBLIC KEY", spki.as_deref())
@@ -33,6 +36,7 @@ impl Key {
         let pkcs8 = match self.material() {
             Material::Rsa(key) => key.to_pkcs8(),
             Material::Curve(key) => curve_pkcs8(key),
+            Material::MlDsa(key) => ml_dsa::to_pkcs8(key),
             Material::Secret(_) => None,
         };
         match (pkcs8.as_deref(), passphrase) {
@@ -57,6 +61,7 @@ impl Key {
                     .map(|(name, number)| (name, Member::Bytes(number)))
             })),
             Material::Curve(key) => members.extend(key.private_bytes().map(|d| ("d", Member::Bytes(d)))),
+            Material::MlDsa(key) => members.extend(key.seed().map(|seed| ("priv", Member::Bytes(seed)))),
             Material::Secret(_) => {}
         }
         write_json(&members)
@@ -67,6 +72,14 @@ impl Key {
         let mut members = self.required_members();
         members.sort_by_key(|(name, _)| *name);
         base64url::encode(&crypto::sha256(write_json(&members).as_bytes()))
+    }
+
+    /// Equal for equal material. A secret's is salted for this process, so that it is no help in guessing the secret.
+    pub fn fingerprint(&self) -> Result<String> {
+        static SALT: LazyLock<Result<Secret>> = LazyLock::new(|| Secret::generate(32));
+        let Material::Secret(secret) = self.material() else { return Ok(self.thumbprint()) };
+        let salted = Zeroizing::new([SALT.as_ref().map_err(Error::clone)?.bytes(), secret.bytes()].concat());
+        Ok(base64url::encode(&crypto::sha256(&salted)))
     }
 
     fn required_members(&self) -> Members<'_> {
@@ -80,6 +93,9 @@ impl Key {
                 let coordinates = key.point().rchunks_exact(key.curve().bytes()).rev().map(Bytes);
                 members.push(("crv", Name(key.curve().name())));
                 members.extend(["x", "y"].into_iter().zip(coordinates));
+            }
+            Material::MlDsa(key) => {
+                members.extend([("alg", Name(key.set().name())), ("pub", Bytes(key.public_bytes()))])
             }
         }
         members

@@ -4,7 +4,7 @@ use pkcs8::der::Decode;
 use pkcs8::der::asn1::UintRef;
 
 use super::purpose::{Needs, Purpose};
-use crate::crypto::keys::fixed_width;
+use crate::crypto::keys::{MlDsaKey, fixed_width};
 
 /// The JOSE form of `signature`, or `None` if `algorithm` cannot have made it. ECDSA may come as DER.
 pub fn jose_signature(algorithm: Purpose, signature: &[u8]) -> Option<Vec<u8>> {
@@ -17,6 +17,7 @@ pub fn jose_signature(algorithm: Purpose, signature: &[u8]) -> Option<Vec<u8>> {
             return Some([r?.as_slice(), &s?].concat());
         }
         Needs::Curve(curve) => signature.len() == 2 * curve.bytes(),
+        Needs::MlDsa(set) => signature.len() == MlDsaKey::signature_length(set),
         _ => false,
     };
     fits.then(|| signature.to_vec())

@@ -36,5 +36,5 @@ impl From<Material> for Found {
 }
 
 pub(super) fn unsupported_type(name: &str) -> Error {
-    Error::key(format!("found a key of type {name}; RSA, P-256, P-384, P-521, Ed25519 or X25519 is needed"))
+    Error::key(format!("found a key of type {name}; RSA, P-256, P-384, P-521, Ed25519, X25519 or ML-DSA is needed"))
 }

@@ -3,7 +3,7 @@
 use super::checked::Key;
 use super::limits::Limits;
 use super::purpose::{Needs, Purpose};
-use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey, Secret};
+use crate::crypto::keys::{Curve, CurveKey, Material, MlDsaKey, RsaKey, Secret};
 use crate::{Error, Result};
 
 impl Key {
@@ -24,6 +24,7 @@ impl Key {
             Needs::Aes(_) | Needs::Password => Material::Secret(Secret::generate(32)?),
             Needs::Rsa => Material::Rsa(RsaKey::generate(bits.unwrap_or(2048))?),
             Needs::Curve(curve) => Material::Curve(CurveKey::generate(curve)?),
+            Needs::MlDsa(set) => Material::MlDsa(MlDsaKey::generate(set)?),
             Needs::Agreement => Material::Curve(CurveKey::generate(curve.unwrap_or(Curve::P256))?),
         };
         Self::new(material, Limits { pinned: Some(purpose), ..Limits::default() })

@@ -6,7 +6,7 @@ use super::checked::Key;
 use super::found::{Found, KeyOptions};
 use super::jwk::{Jwk, parse_object};
 use super::text::{lenient_base64, to_utf8, unescape, unquote};
-use super::{der, pem, ssh};
+use super::{der, pem, raw, ssh};
 use crate::crypto::keys::{Kind, Material, Secret};
 use crate::{Error, Result};
 
@@ -104,15 +104,18 @@ fn not_a_key(bytes: &[u8], kind: Kind) -> Error {
     let is_path = EXTENSIONS.iter().any(|extension| text.ends_with(extension))
         || ["/", "./", "../", "~/", "file:"].iter().any(|start| text.starts_with(start)) && !text.ends_with('=')
         || matches!(bytes, [_, b':', b'\\', ..]);
-    let half = if kind == Kind::Private { "private" } else { "public" };
+    let (half, class) = if kind == Kind::Private { ("private", "KeyPair") } else { ("public", "PublicKey") };
+    let bare = format!("what may be a raw key (use {class}.fromRaw; for a shared secret, use SecretKey.from)");
     let found = match bytes {
         _ if text.trim().is_empty() => "nothing",
         [0x30, 0x81..=0x83, ..] => "DER that is cut off or is no key (for PKCS#12, run: openssl pkcs12 -nodes)",
+        _ if str::from_utf8(bytes).is_err() && raw::has_raw_length(bytes.len()) => &bare,
         _ if text.starts_with("https:") || text.starts_with("http:") => "a URL (RemoteJwks and RemoteKey fetch keys)",
         _ if text.starts_with("eyJ") && text.matches('.').count() >= 2 => {
             "a token (the token comes first, then the key)"
         }
         _ if is_path => "what looks like a file path (pass the file's contents)",
+        _ if raw::spells_raw_key(&text) => &bare,
         _ => "something else (for a shared secret, use SecretKey.from)",
     };
     Error::key(format!("a {half} key is needed as PEM, DER, a JWK or an OpenSSH key, found {found}"))

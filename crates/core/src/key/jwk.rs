@@ -8,11 +8,12 @@ use super::limits::{Limits, Operations, Use};
 use super::purpose::Purpose;
 use super::text::{lenient_base64, to_json};
 use super::{certificate, pem};
-use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey, RsaSecrets, Secret, fixed_width};
+use crate::algorithm::MlDsa;
+use crate::crypto::keys::{Curve, CurveKey, Material, MlDsaKey, RsaKey, RsaSecrets, Secret, fixed_width};
 use crate::error::quote;
 use crate::{Error, Result};
 
-const PRIVATE_MEMBERS: [&str; 8] = ["d", "p", "q", "dp", "dq", "qi", "oth", "k"];
+const PRIVATE_MEMBERS: [&str; 9] = ["d", "p", "q", "dp", "dq", "qi", "oth", "k", "priv"];
 
 /// The names that OpenSSL, SEC 2 and early drafts have for curves.
 const CURVE_ALIASES: [(&str, Curve); 7] = [
@@ -97,16 +98,17 @@ impl Jwk {
         // Azure Key Vault marks the keys that it keeps in hardware.
         let material = match kty.to_ascii_uppercase().trim_end_matches("-HSM") {
             "OCT" => Material::Secret(Secret::new(self.bytes("k")?)?),
-            kty @ ("RSA" | "EC" | "OKP") if self.is_certificate_only() => return self.certificate(kty),
+            kty @ ("RSA" | "EC" | "OKP" | "AKP") if self.is_certificate_only() => return self.certificate(kty),
             "RSA" => Material::Rsa(self.rsa()?),
             "EC" | "OKP" => Material::Curve(self.curve()?),
+            "AKP" => Material::MlDsa(self.ml_dsa()?),
             _ => return Err(unsupported_type(&quote(kty))),
         };
         Ok(Found { material, limits: self.limits(kty)?, kid: self.kid()? })
     }
 
     fn is_certificate_only(&self) -> bool {
-        self.has("x5c") && !self.has("n") && !self.has("x")
+        self.has("x5c") && !["n", "x", "pub"].iter().any(|name| self.has(name))
     }
 
     /// What the certificate says of its key and what the JWK says both hold.
@@ -168,6 +170,16 @@ impl Jwk {
         match self.has("d") {
             true => CurveKey::private(curve, &self.bytes("d")?, Some(&point)),
             false => CurveKey::public(curve, &point),
+        }
+    }
+
+    fn ml_dsa(&self) -> Result<MlDsaKey> {
+        let alg = self.word("alg")?.ok_or_else(|| Error::key("the JWK has no alg, which an AKP key needs"))?;
+        let set = MlDsa::ALL.into_iter().find(|set| set.name().eq_ignore_ascii_case(alg));
+        let (set, public) = (set.ok_or_else(|| unsupported_type(&quote(alg)))?, self.bytes("pub")?);
+        match self.has("priv") {
+            true => MlDsaKey::private(set, &self.bytes("priv")?, Some(&public)),
+            false => MlDsaKey::public(set, &public),
         }
     }
 

@@ -3,6 +3,7 @@
 use pkcs8::ObjectIdentifier;
 
 use super::found::unsupported_type;
+use crate::algorithm::MlDsa;
 use crate::crypto::keys::Curve;
 use crate::{Error, Result};
 
@@ -21,6 +22,9 @@ pub(super) const SHA512: ObjectIdentifier = oid("2.16.840.1.101.3.4.2.3");
 const P256: ObjectIdentifier = oid("1.2.840.10045.3.1.7");
 const P384: ObjectIdentifier = oid("1.3.132.0.34");
 const P521: ObjectIdentifier = oid("1.3.132.0.35");
+const ML_DSA_44: ObjectIdentifier = oid("2.16.840.1.101.3.4.3.17");
+const ML_DSA_65: ObjectIdentifier = oid("2.16.840.1.101.3.4.3.18");
+const ML_DSA_87: ObjectIdentifier = oid("2.16.840.1.101.3.4.3.19");
 
 /// Those that people bring, so that the refusal can name them.
 const UNSUPPORTED: [(ObjectIdentifier, &str); 7] = [
@@ -40,6 +44,14 @@ pub(super) fn of_curve(curve: Curve) -> ObjectIdentifier {
         Curve::P521 => P521,
         Curve::Ed25519 => ED25519,
         Curve::X25519 => X25519,
+    }
+}
+
+pub(super) fn of_ml_dsa(set: MlDsa) -> ObjectIdentifier {
+    match set {
+        MlDsa::Two => ML_DSA_44,
+        MlDsa::Three => ML_DSA_65,
+        MlDsa::Five => ML_DSA_87,
     }
 }
 

@@ -21,7 +21,14 @@ pub(super) fn wrong(given: &[u8]) -> Error {
     if given.is_empty() {
         return missing();
     }
-    Error::key("the passphrase is wrong, or the encrypted key is damaged")
+    let hint = match given {
+        [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => {
+            " (the passphrase starts with a byte-order mark, which counts as part of it)"
+        }
+        [.., b'\r' | b'\n'] => " (the passphrase ends with a line break, which counts as part of it)",
+        _ => "",
+    };
+    Error::key(format!("the passphrase is wrong, or the encrypted key is damaged{hint}"))
 }
 
 pub(super) fn check_work(what: &str, asked: u64, most: u64) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The algorithms that a key can be made for or pinned to, and the material that each needs.
 
 use crate::Algorithm;
-use crate::algorithm::{Hash, Scheme};
+use crate::algorithm::{Hash, MlDsa, Scheme};
 use crate::crypto::keys::{Curve, Material};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +13,7 @@ pub(super) enum Needs {
     Password,
     Rsa,
     Curve(Curve),
+    MlDsa(MlDsa),
     /// Any curve that can agree on a key.
     Agreement,
 }
@@ -70,6 +71,7 @@ impl Purpose {
             (Scheme::Ecdsa, Hash::Sha384) => Needs::Curve(Curve::P384),
             (Scheme::Ecdsa, Hash::Sha512) => Needs::Curve(Curve::P521),
             (Scheme::Ed25519, _) => Needs::Curve(Curve::Ed25519),
+            (Scheme::MlDsa(set), _) => Needs::MlDsa(set),
         };
         Self { name: algorithm.name, signature: Some(algorithm), needs }
     }
@@ -89,6 +91,7 @@ impl Purpose {
             (Needs::Aes(lengths), Material::Secret(secret)) => lengths.contains(&secret.bytes().len()),
             (Needs::Password, Material::Secret(_)) | (Needs::Rsa, Material::Rsa(_)) => true,
             (Needs::Curve(curve), Material::Curve(key)) => key.curve() == curve,
+            (Needs::MlDsa(set), Material::MlDsa(key)) => key.set() == set,
             (Needs::Agreement, Material::Curve(key)) => key.curve() != Curve::Ed25519,
             _ => false,
         }
@@ -106,6 +109,7 @@ impl Purpose {
             Needs::Aes(_) => "a secret of 16, 24, 32, 48 or 64 bytes".into(),
             Needs::Rsa => "an RSA key".into(),
             Needs::Curve(curve) => format!("a key on {}", curve.name()),
+            Needs::MlDsa(_) => "a key that was made for it".into(),
             Needs::Agreement => "a key on P-256, P-384, P-521 or X25519".into(),
         };
         format!("found {}, but {} needs {needed}", material.describe(), self.name)

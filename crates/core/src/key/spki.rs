@@ -8,21 +8,23 @@ use super::found::Found;
 use super::limits::Limits;
 use super::oid;
 use super::purpose::Purpose;
-use crate::crypto::keys::{Curve, CurveKey, Material, RsaKey};
+use crate::algorithm::MlDsa;
+use crate::crypto::keys::{Curve, CurveKey, Material, MlDsaKey, RsaKey};
 use crate::{Error, Result};
 
 pub(super) fn damaged() -> Error {
     Error::key(
         "the key is damaged, cut off or of an unsupported kind; \
-         an RSA key, or one on a named curve, is needed as PKCS#8, SPKI, PKCS#1, SEC1 or a certificate",
+         an RSA or ML-DSA key, or one on a named curve, is needed as PKCS#8, SPKI, PKCS#1, SEC1 or a certificate",
     )
 }
 
 pub(super) fn read_spki(spki: &SubjectPublicKeyInfoRef) -> Result<Found> {
     let bytes = spki.subject_public_key.as_bytes().ok_or_else(damaged)?;
-    let material = match curve_of(&spki.algorithm)? {
-        Some(curve) => Material::Curve(CurveKey::public(curve, bytes)?),
-        None => rsa_public(&Decode::from_der(bytes).map_err(|_| damaged())?)?,
+    let material = match type_of(&spki.algorithm)? {
+        KeyType::MlDsa(set) => Material::MlDsa(MlDsaKey::public(set, bytes)?),
+        KeyType::Curve(curve) => Material::Curve(CurveKey::public(curve, bytes)?),
+        KeyType::Rsa => rsa_public(&Decode::from_der(bytes).map_err(|_| damaged())?)?,
     };
     Ok(Found { limits: limits_of(&spki.algorithm)?, ..material.into() })
 }
@@ -31,16 +33,24 @@ pub(super) fn rsa_public(key: &RsaPublicKeyRef) -> Result<Material> {
     RsaKey::public(key.modulus.as_bytes(), key.public_exponent.as_bytes()).map(Material::Rsa)
 }
 
-/// `None` for RSA.
-pub(super) fn curve_of(algorithm: &AlgorithmIdentifierRef) -> Result<Option<Curve>> {
+pub(super) enum KeyType {
+    Rsa,
+    Curve(Curve),
+    MlDsa(MlDsa),
+}
+
+pub(super) fn type_of(algorithm: &AlgorithmIdentifierRef) -> Result<KeyType> {
     let explicit =
         |_| Error::key("found an EC key that spells out its curve; name it with: openssl ec -param_enc named_curve");
     match algorithm.oid {
-        oid::RSA | oid::RSA_PSS => Ok(None),
-        oid::EC => oid::nist_curve(algorithm.parameters_oid().map_err(explicit)?).map(Some),
-        oid::ED25519 => Ok(Some(Curve::Ed25519)),
-        oid::X25519 => Ok(Some(Curve::X25519)),
-        other => Err(oid::unsupported(other)),
+        oid::RSA | oid::RSA_PSS => Ok(KeyType::Rsa),
+        oid::EC => oid::nist_curve(algorithm.parameters_oid().map_err(explicit)?).map(KeyType::Curve),
+        oid::ED25519 => Ok(KeyType::Curve(Curve::Ed25519)),
+        oid::X25519 => Ok(KeyType::Curve(Curve::X25519)),
+        other => {
+            let set = MlDsa::ALL.into_iter().find(|set| oid::of_ml_dsa(*set) == other);
+            set.map(KeyType::MlDsa).ok_or_else(|| oid::unsupported(other))
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use zeroize::Zeroizing;
 
 /// Turns UTF-16 and UTF-32 into UTF-8, and drops a byte-order mark. Other bytes stay as they are.
-pub(super) fn to_utf8(bytes: &[u8]) -> Zeroizing<Vec<u8>> {
+pub fn to_utf8(bytes: &[u8]) -> Zeroizing<Vec<u8>> {
     let bytes = after_misread_mark(bytes);
     // With no mark, the zeros beside a first ASCII character tell the width and order.
     let converted = match bytes {

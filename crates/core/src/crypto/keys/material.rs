@@ -1,6 +1,7 @@
 //! A key of any type.
 
 use super::curve::CurveKey;
+use super::ml_dsa::MlDsaKey;
 use super::rsa::RsaKey;
 use super::secret::Secret;
 use crate::Result;
@@ -9,6 +10,7 @@ pub enum Material {
     Secret(Secret),
     Rsa(RsaKey),
     Curve(CurveKey),
+    MlDsa(MlDsaKey),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +26,7 @@ impl Material {
             Self::Secret(_) => Kind::Secret,
             Self::Rsa(key) if key.secrets().is_some() => Kind::Private,
             Self::Curve(key) if key.private_bytes().is_some() => Kind::Private,
+            Self::MlDsa(key) if key.seed().is_some() => Kind::Private,
             _ => Kind::Public,
         }
     }
@@ -35,6 +38,7 @@ impl Material {
             Self::Rsa(_) => "RSA",
             Self::Curve(key) if key.curve().is_nist() => "EC",
             Self::Curve(_) => "OKP",
+            Self::MlDsa(_) => "AKP",
         }
     }
 
@@ -44,6 +48,7 @@ impl Material {
             Self::Secret(_) => None,
             Self::Rsa(key) => Some(RsaKey::public(key.modulus(), key.exponent()).map(Self::Rsa)),
             Self::Curve(key) => Some(CurveKey::public(key.curve(), key.point()).map(Self::Curve)),
+            Self::MlDsa(key) => Some(MlDsaKey::public(key.set(), key.public_bytes()).map(Self::MlDsa)),
         }
     }
 
@@ -55,6 +60,7 @@ impl Material {
             Self::Rsa(key) => format!("an RSA-{} {half} key", key.bits()),
             Self::Curve(key) if key.curve().is_nist() => format!("a {} {half} key", key.curve().name()),
             Self::Curve(key) => format!("an {} {half} key", key.curve().name()),
+            Self::MlDsa(key) => format!("an {} {half} key", key.set().name()),
         }
     }
 }

@@ -3,12 +3,14 @@
 
 mod curve;
 mod material;
+mod ml_dsa;
 mod number;
 mod rsa;
 mod secret;
 
 pub use curve::{Curve, CurveKey};
 pub use material::{Kind, Material};
+pub use ml_dsa::MlDsaKey;
 pub use number::{fixed_width, trim_zeros};
 pub use rsa::{RsaKey, RsaSecrets};
 pub use secret::Secret;
