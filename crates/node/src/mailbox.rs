@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ferrojwt_core::Error;
+use ferrojwt_core::crypto::cpu;
 use napi::bindgen_prelude::{FromNapiValue, Function, ToNapiValue, Unknown};
 use napi::{Env, Result, sys};
 use napi_derive::napi;
@@ -61,6 +62,8 @@ impl FromNapiValue for MailboxHandle {
 
 #[napi(ts_return_type = "MailboxHandle")]
 pub fn open_mailbox(env: Env, on_delivery: Function<(), ()>) -> Result<u32> {
+    // It reads the environment, which a pool thread could not do safely while JavaScript writes to `process.env`.
+    cpu::has_ifma();
     let contents = Contents { finished: Vec::new(), bells: Some(Bells::new(&on_delivery)?) };
     let mailbox = Arc::new(Mailbox(Mutex::new(contents)));
     Bells::before_shutdown(env, Arc::clone(&mailbox), |mailbox| mailbox.contents().bells = None)?;

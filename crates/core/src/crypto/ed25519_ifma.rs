@@ -18,12 +18,6 @@ impl IfmaVerifier {
 }
 
 /// `.cargo/config.toml` sets this `cfg`, unless `RUSTFLAGS` has replaced its flags.
-#[cfg(curve25519_dalek_backend = "avx512")]
 pub fn is_available() -> bool {
-    is_x86_feature_detected!("avx512ifma") && is_x86_feature_detected!("avx512vl")
-}
-
-#[cfg(not(curve25519_dalek_backend = "avx512"))]
-pub fn is_available() -> bool {
-    false
+    cfg!(curve25519_dalek_backend = "avx512") && super::cpu::has_ifma()
 }

@@ -1,12 +1,14 @@
 //! The one module that knows which library does what. `ring` has hashes, HMAC, PBKDF2, AES-GCM and randomness;
 //! `aws-lc-rs` has the public-key work, where it is faster, and whatever `ring` lacks;
-//! `ed25519-dalek` verifies EdDSA on the CPUs where it is faster still.
+//! `ed25519-dalek` verifies EdDSA on the CPUs where it is faster still, and `rsa_ifma` verifies RSA there.
 
+pub mod cpu;
 pub mod ed25519_ifma;
 pub mod encryption;
 pub mod keys;
 #[allow(unsafe_code)]
 pub(crate) mod p256_point;
+pub mod rsa_ifma;
 pub mod signature;
 
 use ring::rand::{SecureRandom, SystemRandom};

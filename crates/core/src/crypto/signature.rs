@@ -67,7 +67,10 @@ pub(crate) fn verify(material: &Material, algorithm: Algorithm, message: &[u8], 
     }
     let verifier = match material {
         Material::Secret(secret) => return hmac::verify(secret.hmac_key(algorithm.hash), message, signature).is_ok(),
-        Material::Rsa(key) => rsa_verifier(key, algorithm),
+        Material::Rsa(key) => match key.ifma.verify(&key.public.n, &key.public.e, algorithm, message, signature) {
+            Some(verdict) => return verdict,
+            None => rsa_verifier(key, algorithm),
+        },
         Material::Curve(CurveKey { ifma: Some(verifier), .. }) => return verifier.verify(message, signature),
         Material::Curve(key) => key.verifier.as_ref(),
         Material::MlDsa(key) => Some(&key.verifier),
