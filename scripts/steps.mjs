@@ -9,6 +9,11 @@ import { fileURLToPath } from 'node:url'
 export const root = fileURLToPath(new URL('..', import.meta.url))
 process.chdir(root)
 
+export function fail(message) {
+  console.error(message)
+  process.exit(1)
+}
+
 /** Runs a command, and ends this process if it fails. Its output goes to stderr, which leaves stdout to `npm pack`. */
 export function run(command, args, { stdout = 2, env = process.env } = {}) {
   const { status, error } = spawnSync(command, args, { stdio: ['ignore', stdout, 'inherit'], env })
@@ -53,11 +58,21 @@ export async function step(name, paths, work) {
   writeFileSync(stamp, digest())
 }
 
+/** Installs the dependencies, unless they are as the lock file has them. */
+export function installDependencies() {
+  // When npm itself starts a build, as `prepare` after an install, it has just put them in place.
+  const justInstalled = process.env.npm_lifecycle_event === 'prepare' && existsSync('node_modules/@napi-rs/cli')
+  const installed = () => ['package-lock.json', 'node_modules/.package-lock.json']
+  return step('install', installed, () => {
+    // `npm pack --dry-run` and `npm install --global` pass their flags down through the environment.
+    const flags = ['--ignore-scripts', '--include=dev', '--no-dry-run', '--no-global', '--loglevel=error']
+    if (!justInstalled) npm('ci', ...flags)
+  })
+}
+
 /** The target that `napi build` compiles for. Giving cargo the same one lets tests and lints share its output. */
 export function hostTarget() {
   const { stdout } = spawnSync('rustc', ['-vV'], { encoding: 'utf8' })
   const target = /^host: (\S+)/m.exec(stdout ?? '')?.[1]
-  if (target !== undefined) return target
-  console.error('Rust is not installed. Get it from https://rustup.rs')
-  process.exit(1)
+  return target ?? fail('Rust is not installed. Get it from https://rustup.rs')
 }
