@@ -1,5 +1,5 @@
 #!/bin/sh
-# Publishes what scripts/stage.mjs laid out: the binaries, then the package that depends on them.
+# Publishes what scripts/stage.mjs laid out, each package after those that it depends on.
 # A version can be published only once, so a run that is started again passes over what is already there.
 set -eu
 
@@ -9,11 +9,10 @@ case "$version" in
   *) tag=latest ;;
 esac
 
-for folder in .cache/release/ferrojwt-* .cache/release/ferrojwt; do
-  package="$(basename "$folder")@$version"
-  if [ "$(npm view "$package" version 2>/dev/null)" = "$version" ]; then
-    echo "$package is already published."
+while read -r name; do
+  if [ "$(npm view "$name@$version" version 2>/dev/null </dev/null)" = "$version" ]; then
+    echo "$name@$version is already published."
   else
-    npm publish "./$folder" --provenance --access public --tag "$tag"
+    npm publish "./.cache/release/$name" --provenance --access public --tag "$tag" </dev/null
   fi
-done
+done <.cache/release/order.txt

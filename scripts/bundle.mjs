@@ -5,8 +5,8 @@ import { createRequire } from 'node:module'
 import { dirname, relative, resolve } from 'node:path'
 import { rolldown } from 'rolldown'
 
-/** The paths to the binaries are relative to the first. The command needs the rest to report that none loads. */
-const LEFT_OUT = ['src/main/native/load', 'src/main/errors', 'src/main/describe', 'src/main/options/read']
+/** The command needs these to report that no binary loads. */
+const LEFT_OUT = ['src/main/errors', 'src/main/describe', 'src/main/options/read']
 const TABLE = '\0table'
 
 const portable = (path) => path.replaceAll('\\', '/')
@@ -14,6 +14,8 @@ const portable = (path) => path.replaceAll('\\', '/')
 function bundler(input, table) {
   const resolveId = (id, importer) => {
     if (id === TABLE) return id
+    if (id === '#binaries') return { id, external: true }
+    if (id.endsWith('/package.json')) return { id: '../package.json', external: true }
     const apart = LEFT_OUT.find((name) => importer !== undefined && resolve(dirname(importer), id) === resolve(name))
     return apart === undefined ? null : { id: `./${apart}.js`, external: true }
   }

@@ -19,7 +19,7 @@ let folder
 test.before(async () => {
   await stage(platform)
   main = await pack(inProject('.cache/release/ferrojwt'))
-  binary = await pack(inProject(`.cache/release/ferrojwt-${platform}`))
+  binary = await pack(inProject(`.cache/release/@ferrojwt/${platform}`))
   folder = await install(main, binary)
 
   const runtimes = inProject('.cache/runtimes')
@@ -33,7 +33,7 @@ test('staging a release fails while any platform’s binary is missing', async (
 })
 
 test('the published packages run no script, and only the platform’s holds a binary', (t) => {
-  for (const [name, binaries] of Object.entries({ ferrojwt: 0, [`ferrojwt-${platform}`]: 1 })) {
+  for (const [name, binaries] of Object.entries({ ferrojwt: 0, [`@ferrojwt/${platform}`]: 1 })) {
     const installed = join(folder, 'node_modules', name)
     t.is(JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8')).scripts, undefined)
     t.is(readdirSync(installed, { recursive: true }).filter((file) => file.endsWith('.node')).length, binaries)
@@ -41,7 +41,7 @@ test('the published packages run no script, and only the platform’s holds a bi
 })
 
 test('the binary comes with the licences of the code in it', (t) => {
-  t.regex(readFileSync(join(folder, `node_modules/ferrojwt-${platform}/THIRD-PARTY.txt`), 'utf8'), /aws-lc-sys/)
+  t.regex(readFileSync(join(folder, `node_modules/@ferrojwt/${platform}/THIRD-PARTY.txt`), 'utf8'), /aws-lc-sys/)
 })
 
 test('the main package passes publint and attw', async (t) => {
@@ -93,9 +93,9 @@ test('it runs from an esbuild bundle, with no node_modules near', async (t) => {
 
 test('a binary that is missing or broken gives the platform, the package and the remedy', async (t) => {
   const broken = await install(main, binary)
-  const installed = join(broken, 'node_modules', `ferrojwt-${platform}`)
+  const installed = join(broken, 'node_modules', `@ferrojwt/${platform}`)
   const load = (message) => t.throwsAsync(run(broken, 'node', '-e', "require('ferrojwt')"), { message })
-  const remedy = `binary for ${platform}[\\s\\S]*npm install ferrojwt-${platform}@`
+  const remedy = `binary for ${platform}[\\s\\S]*npm install @ferrojwt/${platform}@`
 
   const manifest = join(broken, 'node_modules/ferrojwt/package.json')
   writeFileSync(manifest, JSON.stringify({ ...JSON.parse(readFileSync(manifest, 'utf8')), version: '99.0.0' }))

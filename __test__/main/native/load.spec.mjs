@@ -11,9 +11,9 @@ for (const [platform, arch] of [
   ['win32', 'ia32'],
   ['freebsd', 'x64'],
 ]) {
-  test(`${platform}-${arch} is told that there is no binary, not to install a package that does not exist`, async (t) => {
+  test(`${platform}-${arch} is told that there is no binary, and to install the WebAssembly package`, async (t) => {
     const message = await loadOn(platform, arch)
     t.true(message.startsWith(`ERR_BINARY_MISSING ferrojwt has no binary for ${platform}-${arch}.`), message)
-    t.notRegex(message, /npm install/)
+    t.deepEqual(message.match(/npm install @?[^@]+/g), ['npm install @ferrojwt/wasm32-wasip1'])
   })
 }

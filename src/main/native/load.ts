@@ -1,3 +1,5 @@
+import { warnOnce } from '../warning'
+
 const { version } = require('../../../../package.json') as { version: string }
 
 const PLATFORMS = [
@@ -8,83 +10,83 @@ const PLATFORMS = [
   'darwin-x64',
   'darwin-arm64',
   'win32-x64-msvc',
+  'win32-x64-gnu',
   'win32-arm64-msvc',
 ]
+const WASM = '@ferrojwt/wasm32-wasip1'
 
-/**
- * The addon or the reason why not. Each name is spelled out, inside a `try`, because that is what bundlers and file
- * tracers can follow, and what lets them pass over the platforms that are not installed.
- */
-function attempt(name: string): { addon?: { VERSION?: string }; failure?: Error & { code?: string } } {
+/** A file of ./binaries. The `imports` of package.json choose the one that suits the runtime or the bundler. */
+interface Binaries {
+  /** Gives `undefined` for what is not installed, and throws for what does not load. */
+  open(name: string): { VERSION?: unknown } | undefined
+  readonly wasmOnly?: boolean
+}
+
+function chosenBinaries(): Binaries {
   try {
-    switch (name) {
-      case 'ferrojwt.linux-x64-gnu.node':
-        return { addon: require('../../../../ferrojwt.linux-x64-gnu.node') }
-      case 'ferrojwt-linux-x64-gnu':
-        return { addon: require('ferrojwt-linux-x64-gnu') }
-      case 'ferrojwt.linux-x64-musl.node':
-        return { addon: require('../../../../ferrojwt.linux-x64-musl.node') }
-      case 'ferrojwt-linux-x64-musl':
-        return { addon: require('ferrojwt-linux-x64-musl') }
-      case 'ferrojwt.linux-arm64-gnu.node':
-        return { addon: require('../../../../ferrojwt.linux-arm64-gnu.node') }
-      case 'ferrojwt-linux-arm64-gnu':
-        return { addon: require('ferrojwt-linux-arm64-gnu') }
-      case 'ferrojwt.linux-arm64-musl.node':
-        return { addon: require('../../../../ferrojwt.linux-arm64-musl.node') }
-      case 'ferrojwt-linux-arm64-musl':
-        return { addon: require('ferrojwt-linux-arm64-musl') }
-      case 'ferrojwt.darwin-x64.node':
-        return { addon: require('../../../../ferrojwt.darwin-x64.node') }
-      case 'ferrojwt-darwin-x64':
-        return { addon: require('ferrojwt-darwin-x64') }
-      case 'ferrojwt.darwin-arm64.node':
-        return { addon: require('../../../../ferrojwt.darwin-arm64.node') }
-      case 'ferrojwt-darwin-arm64':
-        return { addon: require('ferrojwt-darwin-arm64') }
-      case 'ferrojwt.win32-x64-msvc.node':
-        return { addon: require('../../../../ferrojwt.win32-x64-msvc.node') }
-      case 'ferrojwt-win32-x64-msvc':
-        return { addon: require('ferrojwt-win32-x64-msvc') }
-      case 'ferrojwt.win32-arm64-msvc.node':
-        return { addon: require('../../../../ferrojwt.win32-arm64-msvc.node') }
-      case 'ferrojwt-win32-arm64-msvc':
-        return { addon: require('ferrojwt-win32-arm64-msvc') }
-      default:
-        return {}
-    }
-  } catch (failure) {
-    return { failure: failure as Error }
+    return require('#binaries')
+  } catch {
+    // A resolver that does not know `imports`, such as Jest's before 29.4. Bundlers must not see this call, and its
+    // path starts from dist/main.js, where this code ends up.
+    return Reflect.get(module, 'require').call(module, './src/main/native/binaries/node.js')
   }
 }
 
-/** Loads a binary that was built in this package, or else the prebuilt one for this machine. */
+/** The first of `names` that loads and is of this release. What was wrong with the others goes in `faults`. */
+function firstOf(binaries: Binaries, names: readonly string[], faults: string[]): unknown {
+  for (const name of names) {
+    try {
+      const addon = binaries.open(name)
+      if (addon?.VERSION === version) return addon
+      if (addon !== undefined) faults.push(`${name} is version ${addon.VERSION}, not ${version}.`)
+    } catch (failure) {
+      faults.push(`${name} did not load: ${(failure as Error | undefined)?.message}`)
+    }
+  }
+  return undefined
+}
+
+/** Loads a binary that was built in this package, or else the prebuilt one for this machine, or else WebAssembly. */
 export function loadAddon(): unknown {
+  const binaries = chosenBinaries()
+  const faults: string[] = []
+  if (binaries.wasmOnly) {
+    return (
+      firstOf(binaries, [WASM], faults) ?? missing(['ferrojwt cannot load its WebAssembly.', ...faults, installWasm])
+    )
+  }
+
   const machine = `${process.platform}-${process.arch}`
   // On Linux both C libraries are tried: asking Node which one it runs on takes milliseconds.
   const fitting = PLATFORMS.filter((platform) => `${platform}-`.startsWith(`${machine}-`))
-  const faults: string[] = []
-  for (const name of fitting.flatMap((platform) => [`ferrojwt.${platform}.node`, `ferrojwt-${platform}`])) {
-    const { addon, failure } = attempt(name)
-    if (addon?.VERSION === version) return addon
-    if (addon !== undefined) faults.push(`${name} is version ${addon.VERSION}, not ${version}.`)
-    else if (failure?.code !== 'MODULE_NOT_FOUND') faults.push(`${name} did not load: ${failure?.message}`)
-  }
-  throw missing(machine, fitting, faults)
+  const names = fitting.flatMap((it) => [`ferrojwt.${it}.node`, `@ferrojwt/${it}`, `ferrojwt-${it}`])
+  const binary = firstOf(binaries, names, faults)
+  if (binary !== undefined) return binary
+
+  const wasm = firstOf(binaries, [WASM], faults)
+  const supported = fitting.length > 0
+  const advice = supported ? notLoaded(machine, fitting, faults) : [`ferrojwt has no binary for ${machine}.`, ...faults]
+  if (wasm === undefined) return missing(supported ? advice : [...advice, installWasm])
+  // Two codes, so that whoever silences the expected warning still hears of a broken install.
+  const code = supported ? 'FERROJWT_BINARY_NOT_LOADED' : 'FERROJWT_WASM_FALLBACK'
+  warnOnce(code, [...advice, 'It runs on WebAssembly instead, which is slower and has no threads.'].join('\n'))
+  return wasm
 }
 
-function missing(machine: string, fitting: readonly string[], faults: readonly string[]): Error {
-  const platform = fitting.length > 1 ? `${machine}-${linuxLibrary()}` : fitting[0]
-  const advice =
-    platform === undefined
-      ? [`ferrojwt has no binary for ${machine}. It runs on ${PLATFORMS.join(', ')}.`]
-      : [
-          `ferrojwt cannot load its binary for ${platform}, which is in the package ferrojwt-${platform}.`,
-          ...faults,
-          `Run "npm install ferrojwt-${platform}@${version}", or install again on this platform without --omit=optional.`,
-          'A bundler must leave ferrojwt external, or copy its .node file.',
-        ]
-  return Object.assign(new Error(advice.join('\n')), { code: 'ERR_BINARY_MISSING' })
+const installWasm = `Run "npm install ${WASM}@${version}" for the same core in WebAssembly.`
+
+function notLoaded(machine: string, fitting: readonly string[], faults: readonly string[]): string[] {
+  const platform = process.platform === 'linux' ? `${machine}-${linuxLibrary()}` : fitting[0]
+  return [
+    `ferrojwt cannot load its binary for ${platform}, which is in the package @ferrojwt/${platform}.`,
+    ...faults,
+    `Run "npm install @ferrojwt/${platform}@${version}", or install again on this platform without --omit=optional.`,
+    'A bundle needs the .node file beside it, or ferrojwt installed where it runs.',
+  ]
+}
+
+function missing(lines: readonly string[]): never {
+  throw Object.assign(new Error(lines.join('\n')), { code: 'ERR_BINARY_MISSING' })
 }
 
 function linuxLibrary(): string {

@@ -1,0 +1,60 @@
+import { instantiateAddonSync } from '@emnapi/core'
+import { createContext } from '@emnapi/runtime'
+import { type Heap, LentBytes } from './lent-bytes'
+import { type FillRandom, systemCalls } from './wasi'
+
+type Entry = (a: number, b: number, c: number) => unknown
+
+/** 4 MB, which holds the stack and the constants. It grows from there. */
+const INITIAL_PAGES = 64
+
+/** Starts the core, and gives the same exports as a binary does. It starts no timer and draws no random bytes. */
+export function instantiate(compiled: WebAssembly.Module, fillRandom: FillRandom): unknown {
+  const memory = new WebAssembly.Memory({ initial: INITIAL_PAGES, maximum: 2 ** 16 })
+  // With a channel, emnapi would shut the core down on `beforeExit`, while the program may still have use for it.
+  const context = createContext({ features: { MessageChannel: undefined } })
+  let heap: Heap
+  const lent = new LentBytes(context, memory, () => heap)
+
+  return instantiateAddonSync(compiled, {
+    context,
+    overwriteImports({ env, napi, emnapi }) {
+      const all = { ...env, ...napi, ...emnapi }
+      const napi_get_typedarray_info = lent.replacing(all.napi_get_typedarray_info as never)
+      const imports = { ...all, memory, napi_get_typedarray_info }
+      return { env: imports, napi: imports, emnapi: imports, wasi_snapshot_preview1: systemCalls(memory, fillRandom) }
+    },
+    getTable: (exports) => guarded(exports.__indirect_function_table as WebAssembly.Table, lent),
+    beforeInit({ instance: { exports } }) {
+      heap = exports as unknown as Heap
+      ;(exports._initialize as () => void)()
+    },
+  }).addonModule.exports
+}
+
+/**
+ * The table through which emnapi makes every call into the core. An exception that passes through the core, such as
+ * a trap, skips all of its clean-up and leaves its memory in an unknown state, so no call is let in after one.
+ */
+function guarded(table: WebAssembly.Table, lent: LentBytes): WebAssembly.Table {
+  let stopped: Error | undefined
+  const get = (index: number): Entry => {
+    const entry = table.get(index) as Entry
+    return (a, b, c) => {
+      // Finalizers take three arguments. Nobody could catch what one of them throws.
+      if (stopped !== undefined && entry.length === 3) return undefined
+      if (stopped !== undefined) throw stopped
+      const { mark } = lent
+      try {
+        const result = entry(a, b, c)
+        lent.takeBack(mark)
+        return result
+      } catch (cause) {
+        const message = `the WebAssembly core has stopped, and takes no more calls: ${cause}`
+        stopped = Object.assign(new Error(message, { cause }), { code: 'ERR_OPTION_INVALID' })
+        throw stopped
+      }
+    }
+  }
+  return { get } as WebAssembly.Table
+}
