@@ -1,5 +1,5 @@
 use ferrojwt_core::Code;
-use ferrojwt_core::password::{Cost, MAX_PASSWORD_BYTES, hash, verify};
+use ferrojwt_core::password::{Cost, MAX_PASSWORD_BYTES, decoy, hash, verify};
 
 const CHEAP: Cost = Cost { memory: 64, iterations: 1, parallelism: 1 };
 /// The salt and output of one of the reference implementation's tests, whose password is "password".
@@ -49,7 +49,14 @@ fn a_stored_hash_that_is_unreadable_or_too_costly_is_an_error() {
         format!("$argon2id$v=19$m=256,t=2,p=4294967295${TAIL}"),
         // The first of two values must not pass the cap for the second.
         format!("$argon2id$v=19$m=256,t=2,p=1,t=17${TAIL}"),
+        format!("$2b$03${}", ".".repeat(53)),
+        format!("$2b$16${}", ".".repeat(53)),
+        format!("$2x$04${}", ".".repeat(53)),
+        format!("$2b$04${}", ".".repeat(52)),
+        format!("$2b$04${}é", ".".repeat(51)),
+        format!("$2b$04${}", "=".repeat(53)),
     ] {
+        assert!(decoy(stored.as_bytes()).is_err(), "{stored}");
         let error = verify(b"password", stored.as_bytes()).expect_err(&stored);
         assert_eq!(error.code, Code::OptionInvalid, "{stored}");
         assert!(!error.message.contains("hunter2"));
@@ -65,4 +72,18 @@ fn a_password_or_cost_over_the_limit_is_not_hashed() {
     assert!(hash(&too_long, CHEAP).is_err());
     assert!(hash(b"x", Cost { memory: Cost::MAX.memory + 1, ..CHEAP }).is_err());
     assert!(hash(b"x", Cost { parallelism: 0, ..CHEAP }).is_err());
+}
+
+#[test]
+fn a_decoy_has_the_cost_of_its_hash_and_does_not_fit_its_password() {
+    let bcrypt = bcrypt::hash("password", 4).unwrap();
+    for (stored, start) in [
+        (format!("$argon2id$v=19$m=256,t=2,p=1${TAIL}"), "$argon2id$v=19$m=256,t=2,p=1$AAAA"),
+        (bcrypt.replace("$2b$", "$2y$"), "$2b$04$...."),
+    ] {
+        let decoy = decoy(stored.as_bytes()).unwrap();
+        assert!(decoy.starts_with(start), "{decoy}");
+        assert_eq!(verify(b"password", stored.as_bytes()), Ok(true));
+        assert_eq!(verify(b"password", decoy.as_bytes()), Ok(false));
+    }
 }

@@ -1,9 +1,10 @@
-//! Password hashes. They only ever run on the slow threads.
+//! Password hashes. They are only ever computed on the slow threads.
 
 use ferrojwt_core::password;
 use napi_derive::napi;
 use zeroize::Zeroizing;
 
+use crate::error::{Result, to_js};
 use crate::mailbox::MailboxHandle;
 use crate::pool::{Cost, submit};
 use crate::text::Text;
@@ -23,9 +24,15 @@ pub fn hash_password_later(
     submit(&mailbox, ticket, Cost::Slow, move || password::hash(&password, cost));
 }
 
-/// Gives whether `password` made the PHC string `hash`.
+/// Gives whether `password` made `hash`.
 #[napi]
 pub fn verify_password_later(mailbox: MailboxHandle, ticket: u32, password: &[u8], hash: Text) {
     let password = Zeroizing::new(password.to_vec());
     submit(&mailbox, ticket, Cost::Slow, move || password::verify(&password, &hash));
+}
+
+/// A hash that costs as much to check as `hash`, and that no password fits. It only parses, so it runs in place.
+#[napi(catch_unwind)]
+pub fn password_decoy(hash: Text) -> Result<String> {
+    password::decoy(&hash).map_err(to_js)
 }
