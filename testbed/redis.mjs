@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -12,16 +12,16 @@ const host = '127.0.0.1'
 export const hasRedis = isInstalled('redis-server')
 
 /** Resolves to the process once it accepts connections. */
-function launch(settings) {
+function launch(settings, first = []) {
   const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)])
-  const child = spawn('redis-server', flags, { stdio: ['ignore', 'pipe', 'inherit'] })
+  const child = spawn('redis-server', [...first, ...flags], { stdio: ['ignore', 'pipe', 'inherit'] })
   const kill = () => child.kill('SIGKILL')
   process.once('exit', kill)
   return new Promise((resolve, reject) => {
     let log = ''
     child.stdout.on('data', (chunk) => {
       log += chunk
-      if (/ready to accept connections/i.test(log)) resolve(child)
+      if (/ready to accept connections|\+monitor master/i.test(log)) resolve(child)
     })
     child.once('error', reject)
     child.once('close', () => {
@@ -33,16 +33,19 @@ function launch(settings) {
 
 /**
  * Starts a redis-server of its own on a free loopback port; `settings` are those of redis.conf. Call `stop()` in
- * `test.after.always`. `kill()` is a crash, and `restart()` brings it back on the same port and files.
+ * `test.after.always`. `kill()` is a crash, and `restart()` brings it back on the same port and files. `pause()`
+ * stalls it with its sockets open, until `resume()`.
  */
-export async function startRedis(settings = {}) {
+export async function startRedis(settings = {}, sentinelRules = undefined) {
   const dir = mkdtempSync(join(tmpdir(), 'ferrojwt-redis-'))
+  const first = sentinelRules === undefined ? [] : [join(dir, 'sentinel.conf'), '--sentinel']
+  if (sentinelRules !== undefined) writeFileSync(first[0], sentinelRules)
   let all
   let child
   for (let attempt = 1; child === undefined; attempt++) {
     all = { bind: host, port: await freePort(), dir, save: '', ...settings }
     if (settings['cluster-enabled']) all['cluster-port'] = await freePort()
-    child = await launch(all).catch((error) => {
+    child = await launch(all, first).catch((error) => {
       if (attempt === 5 || !/already in use/.test(error.message)) throw error
     })
   }
@@ -55,9 +58,11 @@ export async function startRedis(settings = {}) {
     busPort: all['cluster-port'],
     url: `redis://${host}:${all.port}`,
     kill,
+    pause: () => child.kill('SIGSTOP'),
+    resume: () => child.kill('SIGCONT'),
     async restart() {
       await kill()
-      child = await launch(all)
+      child = await launch(all, first)
     },
     async stop() {
       await kill()
@@ -85,20 +90,36 @@ export async function startCluster(settings = {}) {
   return { host, port: nodes[0].port, cluster: true, nodes, stop: () => Promise.all(nodes.map((node) => node.stop())) }
 }
 
+/** Starts a Sentinel that watches `master`. */
+export async function startSentinel(master) {
+  return { ...(await startRedis({}, `sentinel monitor main ${host} ${master.port} 1\n`)), sentinel: 'main' }
+}
+
+/** The newest of each. The older ones go by their names in package.json, such as `ioredis5` and `redis4`. */
 export const LIBRARIES = ['ioredis', 'node-redis']
 
-/** A ready client of one of the LIBRARIES, for what `startRedis` or `startCluster` gave: `{ client, close }`. */
-export async function connect(library, { port, cluster }, options = {}) {
-  if (library === 'ioredis') {
-    const { Redis, Cluster } = await import('ioredis')
-    const client = cluster ? new Cluster([{ host, port }], options) : new Redis({ host, port, ...options })
+/** A client that has begun to connect to what one of the functions above gave: `{ client, close, ready }`. */
+export async function newClient(library, { port, cluster, sentinel }, options = {}) {
+  const loaded = await import(library === 'node-redis' ? 'redis' : library)
+  if (library.startsWith('ioredis')) {
+    const Redis = loaded.default
+    const client = cluster ? new Redis.Cluster([{ host, port }], options) : new Redis({ host, port, ...options })
     client.on('error', () => {})
-    await new Promise((resolve) => client.once('ready', resolve))
-    return { client, close: () => client.disconnect() }
+    return { client, close: () => client.disconnect(), ready: new Promise((resolve) => client.once('ready', resolve)) }
   }
-  const { createClient, createCluster } = await import('redis')
   const url = `redis://${host}:${port}`
-  const client = cluster ? createCluster({ rootNodes: [{ url }], ...options }) : createClient({ url, ...options })
-  await client.on('error', () => {}).connect()
-  return { client, close: () => client.destroy() }
+  let client
+  if (cluster) client = loaded.createCluster({ rootNodes: [{ url }], ...options })
+  else if (sentinel) client = loaded.createSentinel({ name: sentinel, sentinelRootNodes: [{ host, port }], ...options })
+  else client = loaded.createClient({ url, ...options })
+  const ready = client.on('error', () => {}).connect()
+  ready.catch(() => {})
+  return { client, close: () => (client.destroy ? client.destroy() : client.disconnect()), ready }
+}
+
+/** As `newClient`, once the client is ready. */
+export async function connect(...parameters) {
+  const { ready, ...connection } = await newClient(...parameters)
+  await ready
+  return connection
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import ava from 'ava'
 import { RedisStore } from 'ferrojwt/redis'
 import { connect, hasRedis, LIBRARIES, startRedis } from '../../testbed/redis.mjs'
@@ -52,8 +53,10 @@ for (const library of LIBRARIES) {
     const { relay, admin, hasty } = await setUp(t, library)
     const token = record()
     relay.mode = 'mute'
-    await t.throwsAsync(hasty.spend(token, KEEP_MS), { ...unavailable, message: /within 0\.1 s/ })
-    while ((await admin.dbsize()) === 0);
+    // On a busy machine a command may reach Redis too late to act.
+    while ((await admin.dbsize()) === 0) {
+      await t.throwsAsync(hasty.spend(token, KEEP_MS), { ...unavailable, message: /within 0\.1 s/ })
+    }
     t.is(await new RedisStore(admin, { timeout: '1m' }).spend(token, KEEP_MS), 'used')
   })
 
@@ -102,4 +105,13 @@ test('a reply that no script gives is not an answer', async (t) => {
     const store = new RedisStore({ isOpen: true, eval: async () => reply })
     await t.throwsAsync(store.spend(record(), KEEP_MS), { ...unavailable, message: /unexpected reply/ })
   }
+})
+
+test('a client that never settles its lost commands is tried again, and then used as before', async (t) => {
+  let sent = 0
+  const client = { isOpen: true, eval: () => (sent++ < 1000 ? new Promise(() => {}) : Promise.resolve('unused')) }
+  const peek = () => new RedisStore(client, { timeout: '10ms' }).peek(record())
+  await Promise.allSettled(Array.from({ length: 1000 }, peek))
+  while (!(await peek().catch(() => false))) await sleep(100)
+  t.deepEqual([await peek(), sent], ['unused', 1002])
 })

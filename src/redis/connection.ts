@@ -1,21 +1,25 @@
 import { describeType } from '../main/describe'
 import { invalidOption } from '../main/options/read'
 
-/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient` or `createCluster` returns. */
+/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient`, `createCluster` or `createSentinel` returns. */
 export type RedisClient =
   | { readonly status: string; eval(...parameters: never[]): unknown }
   | { readonly isOpen: boolean; eval(...parameters: never[]): unknown }
 
 /**
- * Runs a script. Once `signal` aborts, a command that has not left this process is dropped: otherwise the client's offline
- * queue would grow through an outage, and afterwards spend tokens whose holders were told to try again.
+ * Runs a script. Once `signal` aborts, a command that has not left this process is dropped, where the client can do that.
  * @internal
  */
 export type Evaluate = (script: string, keys: string[], values: string[], signal: AbortSignal) => Promise<unknown>
 
+type Command = [script: string, keyCount: number, ...keysAndValues: string[]]
+
 interface IoRedis {
   readonly status: string
-  eval(script: string, keyCount: number, ...keysAndValues: string[]): Promise<unknown>
+  readonly isCluster?: boolean
+  readonly options?: { readonly enableAutoPipelining?: boolean }
+  eval(...command: Command): Promise<unknown>
+  pipeline(): { eval(...command: Command): { exec(): Promise<[[Error | null, unknown]]> } }
   once(event: 'ready', listener: () => void): unknown
 }
 
@@ -50,7 +54,15 @@ function throughIoRedis(client: IoRedis): Evaluate {
   return async (script, keys, values, signal) => {
     if (QUEUEING.has(client.status)) await ready(signal)
     signal.throwIfAborted()
-    return client.eval(script, keys.length, ...keys, ...values)
+    const command: Command = [script, keys.length, ...keys, ...values]
+    if (!(client.isCluster && client.options?.enableAutoPipelining)) return client.eval(...command)
+    // ioredis 5 takes the script for the key, and so puts commands for different nodes in one pipeline, which fails.
+    const [[failure, reply]] = await client
+      .pipeline()
+      .eval(...command)
+      .exec()
+    if (failure) throw failure
+    return reply
   }
 }
 

@@ -1,15 +1,13 @@
 import { randomUUID } from 'node:crypto'
-import { withDeadline } from '../main/deadline'
-import { describe, quote } from '../main/describe'
-import { UnavailableError } from '../main/errors'
 import { optional, readOptions } from '../main/options/read'
 import { type Duration, timeout } from '../main/options/time'
 import { allowance } from '../tokens/bucket'
 import { NEVER_HANGS } from '../tokens/checked-store'
 import type { Allowance, Rate, SubjectRevocation, TokenRecord, TokenState, TokenStore } from '../tokens/store'
 import { readKeepMs, readName, readRate, readRecord, readRevocation } from '../tokens/store-arguments'
-import { connection, type Evaluate, type RedisClient } from './connection'
+import type { RedisClient } from './connection'
 import { bucketKey, keyPrefix, subjectKey, tokenKey } from './keys'
+import { type Link, linkTo } from './link'
 import { CHECK, RESET, REVOKE, REVOKE_SUBJECT, TAKE } from './scripts'
 
 /** The options of a {@link RedisStore}. */
@@ -29,7 +27,8 @@ const OK = /^OK$/
 
 /**
  * A store for many processes and machines, on your own ioredis or node-redis client, standalone or Cluster. Each call is
- * one atomic round trip. If Redis is down or slow it rejects with `ERR_STORE_UNAVAILABLE` within the time-out.
+ * one atomic round trip. If Redis is down or slow it rejects with `ERR_STORE_UNAVAILABLE` within the time-out, and a call
+ * that reaches Redis after that does nothing.
  *
  * A spent token stays spent only while Redis keeps its key: run it with `maxmemory-policy noeviction` and persistence.
  * Connecting, closing and listening for `error` events are left to you.
@@ -39,12 +38,13 @@ const OK = /^OK$/
  * const mint = new TokenMint({ issuer: 'my-app', audience: 'web', purpose: 'magic-link', keys, store })
  */
 export class RedisStore implements TokenStore {
-  readonly #evaluate: Evaluate
+  readonly #link: Link
   readonly #prefix: string
   readonly #timeout: number
 
+  /** Checks the client and the options. It sends nothing, so the client need not be connected yet. */
   constructor(client: RedisClient, options?: RedisStoreOptions) {
-    this.#evaluate = connection(client)
+    this.#link = linkTo(client)
     const read = readOptions('RedisStore', options, READERS)
     this.#prefix = read.prefix ?? 'ferrojwt:'
     this.#timeout = read.timeout ?? 1
@@ -55,19 +55,23 @@ export class RedisStore implements TokenStore {
     return true
   }
 
+  /** Gives the token's state, and if that is `'unused'` makes it `'used'` for `keepMs`. */
   async spend(token: TokenRecord, keepMs: number): Promise<TokenState> {
     return this.#check(readRecord(token), [`used:${randomUUID()}`, readKeepMs(keepMs)])
   }
 
+  /** Gives the token's state and changes nothing. */
   async peek(token: TokenRecord): Promise<TokenState> {
     return this.#check(readRecord(token), [])
   }
 
+  /** Makes the token `'revoked'` for at least `keepMs`. */
   async revoke(token: TokenRecord, keepMs: number): Promise<void> {
     const { issuer, id } = readRecord(token)
     await this.#run(REVOKE, [tokenKey(issuer, id)], [readKeepMs(keepMs)], OK)
   }
 
+  /** Raises the subject's cut-off to at least `cutoffMs`, and gives the result. */
   async revokeSubject(revocation: SubjectRevocation, keepMs: number): Promise<number> {
     const { issuer, subject, cutoffMs } = readRevocation(revocation)
     return Number(
@@ -75,12 +79,14 @@ export class RedisStore implements TokenStore {
     )
   }
 
+  /** Takes one token from the bucket named `key`, if it has one. */
   async take(key: string, rate: Rate): Promise<Allowance> {
     const { limit, perMs } = readRate(rate)
     const debt = await this.#run(TAKE, [bucketKey(readName(key, 'key'))], [limit, perMs], NUMBER)
     return allowance(Number(debt), limit, perMs)
   }
 
+  /** Fills the bucket named `key` again. */
   async reset(key: string): Promise<void> {
     await this.#run(RESET, [bucketKey(readName(key, 'key'))], [], OK)
   }
@@ -90,20 +96,8 @@ export class RedisStore implements TokenStore {
     return this.#run(CHECK, keys, [issuedAtMs, ...toSpend], STATE) as Promise<TokenState>
   }
 
-  async #run(script: string, keys: string[], values: (string | number)[], expected: RegExp): Promise<string> {
-    const giveUp = new AbortController()
+  #run(script: string, keys: string[], values: (string | number)[], expected: RegExp): Promise<string> {
     const prefixed = keys.map((key) => this.#prefix + key)
-    const sent = this.#evaluate(script, prefixed, values.map(String), giveUp.signal).catch((cause: unknown) => {
-      const reason = cause instanceof Error ? quote(cause.message) : describe(cause)
-      throw new UnavailableError('ERR_STORE_UNAVAILABLE', `Redis failed: ${reason}`, { cause })
-    })
-    const reply = await withDeadline(sent, this.#timeout, () => {
-      giveUp.abort()
-      return new UnavailableError('ERR_STORE_UNAVAILABLE', `Redis did not answer within ${this.#timeout} s`)
-    })
-    // A client can be set to give bytes for strings.
-    const text = Buffer.isBuffer(reply) ? reply.toString() : reply
-    if (typeof text === 'string' && expected.test(text)) return text
-    throw new UnavailableError('ERR_STORE_UNAVAILABLE', `Redis gave an unexpected reply: ${describe(text)}`)
+    return this.#link.run(script, prefixed, values.map(String), expected, this.#timeout)
   }
 }

@@ -1,15 +1,15 @@
-import { withDeadline } from '../main/deadline'
 import { describeType } from '../main/describe'
 import { UnavailableError } from '../main/errors'
 import { invalidOption } from '../main/options/read'
 import { positiveDuration } from '../main/options/time'
+import { Backlog } from './backlog'
 import type { Allowance, Rate, SubjectRevocation, TokenRecord, TokenState, TokenStore } from './store'
 
 /**
  * True on a store that bounds its own waits.
  * @internal
  */
-export const NEVER_HANGS = Symbol('never hangs')
+export const NEVER_HANGS = Symbol.for('ferrojwt.never hangs')
 
 const TIMEOUT_SECONDS = 5
 const METHODS = ['spend', 'peek', 'revoke', 'revokeSubject', 'take', 'reset'] as const
@@ -30,11 +30,12 @@ const unavailable = (message: string, cause?: unknown) =>
 /** A user's store, made to end every call in a well-formed answer or in `ERR_STORE_UNAVAILABLE`. */
 class CheckedStore implements TokenStore {
   readonly #store: TokenStore
-  readonly #neverHangs: boolean
+  /** None for a store that bounds its own waits. */
+  readonly #backlog: Backlog | undefined
 
   constructor(store: TokenStore) {
     this.#store = store
-    this.#neverHangs = NEVER_HANGS in store
+    this.#backlog = NEVER_HANGS in store ? undefined : new Backlog('the store')
   }
 
   spend(token: TokenRecord, keepMs: number): Promise<TokenState> {
@@ -66,7 +67,7 @@ class CheckedStore implements TokenStore {
   async #ask<T>(method: string, call: () => Promise<T>, isSound: (answer: T) => boolean): Promise<T> {
     try {
       const late = () => unavailable(`the store did not answer ${method} within ${TIMEOUT_SECONDS} s`)
-      const answer = await (this.#neverHangs ? call() : withDeadline(call(), TIMEOUT_SECONDS, late))
+      const answer = await (this.#backlog === undefined ? call() : this.#backlog.run(call, TIMEOUT_SECONDS, late))
       if (isSound(answer)) return answer
       throw unavailable(`the store's answer to ${method} is not one that TokenStore allows: ${describeType(answer)}`)
     } catch (error) {

@@ -2,6 +2,8 @@ import { setTimeout } from 'node:timers/promises'
 import { BoundedMap } from '../main/bounded-map'
 import type { Claims } from '../main/jwt/claims'
 import type { Clock } from '../main/options/time'
+import { processWide } from '../main/process-wide'
+import { tokenStore } from './checked-store'
 import { digest } from './digest'
 import { MAX_LEEWAY, MAX_LIFETIME } from './mint-options'
 import type { TokenRecord, TokenState, TokenStore } from './store'
@@ -33,8 +35,6 @@ interface Shared {
   readonly cutoffs: BoundedMap<string, number>
 }
 
-const sharedByStore = new WeakMap<TokenStore, Shared>()
-
 /** A mint's dealings with its store: what to record, as of when, and for how long. It takes verified claims only. */
 export class Ledger {
   readonly #store: TokenStore
@@ -44,8 +44,10 @@ export class Ledger {
   readonly #earliestMs: number
   readonly #shared: Shared
 
+  /** `store` is the user's own object: each copy of our modules wraps it in another. */
   constructor(store: TokenStore, issuer: string, timing: Timing) {
-    this.#store = store
+    const sharedByStore = processWide('ledgers', () => new WeakMap<TokenStore, Shared>())
+    this.#store = tokenStore(store, 'store')
     this.#issuer = issuer
     this.#clock = timing.clock
     this.#skewMs = Math.ceil(timing.clockSkew * 1000)

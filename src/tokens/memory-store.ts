@@ -2,6 +2,7 @@ import { UnavailableError } from '../main/errors'
 import { optional, readOptions } from '../main/options/read'
 import { type Clock, clock, type Now, systemClock } from '../main/options/time'
 import { integer } from '../main/options/values'
+import { processWide } from '../main/process-wide'
 import { allowance, type Bucket, debtAt } from './bucket'
 import { NEVER_HANGS } from './checked-store'
 import { digest } from './digest'
@@ -20,13 +21,13 @@ export interface MemoryStoreOptions {
 // The cap stays below the number of entries at which a Map throws.
 const READERS = { maxEntries: optional(integer(1, 8_000_000)), now: optional(clock) }
 
-const madeByMachineClock = new WeakMap<object, number>()
+const madeByMachineClock = () => processWide('memory stores', () => new WeakMap<object, number>())
 
 /**
  * When `store` was made, in Unix milliseconds, if it is a `MemoryStore` that goes by the machine's clock.
  * @internal
  */
-export const madeAtMs = (store: TokenStore | undefined): number | undefined => store && madeByMachineClock.get(store)
+export const madeAtMs = (store: TokenStore | undefined): number | undefined => store && madeByMachineClock().get(store)
 
 /**
  * A store for one process. It frees what has expired, and when full it rejects with `ERR_STORE_UNAVAILABLE` rather than
@@ -45,6 +46,7 @@ export class MemoryStore implements TokenStore {
   readonly #clock: Clock
   readonly #madeAtMs: number
 
+  /** Makes an empty store, whose memory starts now. */
   constructor(options?: MemoryStoreOptions) {
     const { maxEntries = 500_000, now = systemClock } = readOptions('MemoryStore', options, READERS)
     this.#tokens = new ExpiringMap(maxEntries)
@@ -52,7 +54,7 @@ export class MemoryStore implements TokenStore {
     this.#buckets = new ExpiringMap(maxEntries)
     this.#clock = now
     this.#madeAtMs = this.#tick()
-    if (now === systemClock) madeByMachineClock.set(this, this.#madeAtMs)
+    if (now === systemClock) madeByMachineClock().set(this, this.#madeAtMs)
   }
 
   /** @internal */
@@ -66,6 +68,7 @@ export class MemoryStore implements TokenStore {
     return this.#tokens.size + this.#cutoffs.size + this.#buckets.size
   }
 
+  /** Gives the token's state, and if that is `'unused'` makes it `'used'` for `keepMs`. */
   async spend(token: TokenRecord, keepMs: number): Promise<TokenState> {
     const record = readRecord(token)
     const nowMs = this.#tick()
@@ -76,17 +79,20 @@ export class MemoryStore implements TokenStore {
     return state
   }
 
+  /** Gives the token's state and changes nothing. */
   async peek(token: TokenRecord): Promise<TokenState> {
     const record = readRecord(token)
     return this.#state(record, digest(record.issuer, record.id), this.#tick())
   }
 
+  /** Makes the token `'revoked'` for at least `keepMs`. */
   async revoke(token: TokenRecord, keepMs: number): Promise<void> {
     const { issuer, id } = readRecord(token)
     const untilMs = this.#tick() + readKeepMs(keepMs)
     if (!this.#tokens.set(digest(issuer, id), 'revoked', untilMs)) throw full(this.#tokens.size, 'tokens')
   }
 
+  /** Raises the subject's cut-off to at least `cutoffMs`, and gives the result. */
   async revokeSubject(revocation: SubjectRevocation, keepMs: number): Promise<number> {
     const { issuer, subject, cutoffMs } = readRevocation(revocation)
     const nowMs = this.#tick()
@@ -96,6 +102,7 @@ export class MemoryStore implements TokenStore {
     return raised
   }
 
+  /** Takes one token from the bucket named `key`, if it has one. */
   async take(key: string, rate: Rate): Promise<Allowance> {
     const name = digest(readName(key, 'key'))
     const { limit, perMs } = readRate(rate)
@@ -109,6 +116,7 @@ export class MemoryStore implements TokenStore {
     return answer
   }
 
+  /** Fills the bucket named `key` again. */
   async reset(key: string): Promise<void> {
     this.#buckets.delete(digest(readName(key, 'key')))
   }

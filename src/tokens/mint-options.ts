@@ -22,7 +22,10 @@ export interface TokenMintOptions {
    * validates. By default, `KeyRing.fromEnv()`.
    */
   readonly keys?: KeySource
-  /** Where spent and revoked tokens are remembered. By default, a `MemoryStore` of this mint's own. */
+  /**
+   * Where spent and revoked tokens are remembered. By default a `MemoryStore`, which the mints of this process share if
+   * they have the same `issuer`, `audience`, `purpose` and `preventReplay`, and no `now`.
+   */
   readonly store?: TokenStore
   /** `false` lets a token be used until it expires or is revoked. */
   readonly preventReplay?: boolean | undefined

@@ -23,7 +23,9 @@ export type TokenState = 'revoked' | 'used' | 'unknown' | 'unused'
 
 /** The end of every token that `issuer` gave to `subject` before an instant. */
 export interface SubjectRevocation {
+  /** The tokens' `iss`. */
   readonly issuer: string
+  /** The tokens' `sub`. */
   readonly subject: string
   /** Whole Unix milliseconds. A token issued at exactly this instant lives. */
   readonly cutoffMs: number
@@ -31,7 +33,9 @@ export interface SubjectRevocation {
 
 /** A token bucket that holds `limit` tokens, starts full, and refills evenly at `limit` for each `per`. */
 export interface Rate {
+  /** How many tokens the bucket holds. */
   readonly limit: number
+  /** The time in which an empty bucket fills. */
   readonly per: Duration
 }
 

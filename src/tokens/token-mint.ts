@@ -10,9 +10,9 @@ import { KeyRing } from '../main/keys/key-ring'
 import { invalidOption, readOptions, required } from '../main/options/read'
 import { type Clock, systemClock } from '../main/options/time'
 import { DEFAULT_MAX_TOKEN_BYTES } from '../main/token'
-import { tokenStore } from './checked-store'
+import { defaultStore } from './default-store'
 import { Ledger } from './ledger'
-import { MemoryStore, madeAtMs } from './memory-store'
+import { madeAtMs } from './memory-store'
 import { checkMintClaims, REQUIRED_CLAIMS, readExtraClaims } from './mint-claims'
 import { MINT_READERS, type TokenMintOptions } from './mint-options'
 import { mintSigner } from './mint-signer'
@@ -43,6 +43,7 @@ export class TokenMint implements TokenVerifier {
   readonly #timeless: Verification
   readonly #ledger: Ledger
 
+  /** Checks the options and the keys. Make a mint once, at start-up. */
   constructor(options: TokenMintOptions) {
     const read = readOptions('TokenMint', options, MINT_READERS)
     const { leeway = 0, clockSkew = 0, now = systemClock } = read
@@ -62,9 +63,10 @@ export class TokenMint implements TokenVerifier {
     this.#lifetime = read.expiresIn ?? 300
     this.#singleUse = read.preventReplay ?? true
     this.#clock = now
-    const store = read.store ?? tokenStore(new MemoryStore({ now }), 'store')
+    const names = ['mint', issuer, purpose, String(this.#singleUse), ...[audience].flat().sort()]
+    const store = (read.store && options.store) ?? defaultStore(names, now)
     // Under a clock that was set back for a test, new tokens would look older than a store on the machine's clock.
-    const earliestMs = now === systemClock ? 0 : (madeAtMs(options.store) ?? 0)
+    const earliestMs = now === systemClock && read.store !== undefined ? 0 : (madeAtMs(store) ?? 0)
     this.#ledger = new Ledger(store, issuer, { clock: now, leeway, clockSkew, earliestMs })
   }
 

@@ -31,9 +31,11 @@ export interface SecureTokenManagerOptions {
 
 /** The settings of a `SecureTokenManager`, with nothing of its secret or salt. */
 export interface SecureTokenConfig {
+  /** How the key is derived and used. */
   algorithm: 'Fernet-PBKDF2-SHA256'
   /** The version of the token format that it writes. */
   version: number
+  /** Rounds of PBKDF2. */
   iterations: number
   /** In seconds. */
   expiresIn: number

@@ -6,6 +6,7 @@ import type { Claims } from '../../main/jwt/claims'
 import { Rules } from '../../main/jwt/rules'
 import type { TokenVerifier } from '../../main/jwt/token-verifier'
 import { callNative, type FernetKeys, native } from '../../main/native/binding'
+import { inPlace } from '../../main/native/pace'
 import { invalidOption, isPlainObject, optional, readOptions } from '../../main/options/read'
 import type { Clock, Duration } from '../../main/options/time'
 import { listOf, text } from '../../main/options/values'
@@ -24,13 +25,19 @@ export interface SecureTokenOptions {
 
 /** The contents of a token that is authentic and has not expired. */
 export interface SecureToken {
+  /** A random UUID, new for each token. */
   readonly tokenId: string
+  /** Whose token it is. */
   readonly userId: string
+  /** What the holder may do. */
   readonly permissions: readonly string[]
+  /** When it was made. */
   readonly issuedAt: Date
+  /** When it stops working. */
   readonly expiresAt: Date
   /** Whole seconds until it expires. */
   readonly secondsRemaining: number
+  /** The `data` that it was made with. */
   readonly data: Readonly<Record<string, unknown>>
 }
 
@@ -111,7 +118,10 @@ export class SecureTokenManager implements TokenVerifier {
     throw new AccessError('ERR_ACCESS_DENIED', `the token lacks the permission ${quote(needed)}`)
   }
 
-  /** A new token with the user, permissions and data of a valid one. The old token works until it expires. */
+  /**
+   * A new token with the user, permissions and data of a valid one. It lasts for `expiresIn`, or else for the manager's
+   * default, however short the old token's life was. The old token works until it expires.
+   */
   refreshToken(token: string, expiresIn?: Duration): string {
     const seconds = optional(lifetime)(expiresIn, 'expiresIn')
     return this.#issue(this.#validate(token), seconds)
@@ -119,7 +129,8 @@ export class SecureTokenManager implements TokenVerifier {
 
   /** Validates the token for a `Guard`. The claims are `jti`, `sub`, `iat`, `exp`, `permissions` and `data`. */
   async verifyAsync(token: string): Promise<Claims> {
-    return this.#rules.judge(NO_HEADER, openToken(this.#keys, token))
+    const micros = 10 + (typeof token === 'string' ? token.length / 200 : 0)
+    return inPlace(micros, () => this.#rules.judge(NO_HEADER, openToken(this.#keys, token)))
   }
 
   /** The settings, which are safe to log. */
