@@ -1,4 +1,8 @@
+import { mkdtempSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
+import { join as joinPath } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { JwtError, KeyPair } from 'ferrojwt'
 import { Accounts, postgresStore, sqliteStore } from 'ferrojwt/accounts'
 import pg from 'pg'
@@ -24,13 +28,33 @@ export async function tally(promises) {
   return counts
 }
 
-/** An address is a PostgreSQL URL or the path of a SQLite file. */
-const isPostgres = (address) => address.startsWith('postgres://')
+/** Listens from now on, and gives a function that resolves to the messages of the warnings with a code. */
+export function hearWarnings(t) {
+  const warnings = []
+  const listener = (warning) => warnings.push(warning)
+  process.on('warning', listener)
+  t.teardown(() => process.off('warning', listener))
+  return (code) => nextTurn().then(() => warnings.filter((one) => one.code === code).map((one) => one.message))
+}
+
+/** A path in a folder that is removed after the test. */
+export function newSqliteFile(t) {
+  const folder = mkdtempSync(joinPath(tmpdir(), 'ferrojwt-sqlite-'))
+  t.teardown(() => rmSync(folder, { recursive: true, force: true }))
+  return joinPath(folder, 'auth.db')
+}
+
+/** An address is a PostgreSQL URL, the path of a SQLite file, or an open SQLite database. */
+const isPostgres = (address) => typeof address === 'string' && address.startsWith('postgres://')
+
+/** Where Node has it, tests and their stores both use it, since two copies of SQLite must not share a file. */
+const builtIn = () => process.getBuiltinModule('node:sqlite')?.DatabaseSync
 
 /** Opens a store, with a time-out that a busy machine will not reach. */
 export async function openStore(address, options = { timeout: 60 }) {
   if (!isPostgres(address)) {
-    const store = await sqliteStore(address, options)
+    const driver = typeof address === 'string' && builtIn() ? 'node:sqlite' : undefined
+    const store = await sqliteStore(address, { driver, ...options })
     return { store, close: store.close }
   }
   const pool = new pg.Pool({ connectionString: address })
@@ -44,8 +68,7 @@ export async function openStore(address, options = { timeout: 60 }) {
 
 /** A connection to a SQLite file that does not go through ferrojwt. */
 export function connectSqlite(path) {
-  const Driver =
-    process.getBuiltinModule('node:sqlite')?.DatabaseSync ?? createRequire(import.meta.url)('better-sqlite3')
+  const Driver = builtIn() ?? createRequire(import.meta.url)('better-sqlite3')
   return new Driver(path)
 }
 

@@ -27,8 +27,8 @@ const programs = findPrograms()
 
 export const hasPostgres = programs !== undefined
 
-/** PostgreSQL will not run as root. */
-function unprivileged() {
+/** Neither PostgreSQL nor PgBouncer will run as root. */
+export function unprivileged() {
   if (process.getuid?.() !== 0) return {}
   const name = output('id', '-u', 'postgres') ? 'postgres' : 'nobody'
   return { uid: Number(output('id', '-u', name)), gid: Number(output('id', '-g', name)) }

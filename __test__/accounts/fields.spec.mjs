@@ -6,7 +6,7 @@ import { coded, formOf, password, setUp } from '../../testbed/accounts.mjs'
 
 const refused = {
   username: {
-    missing: undefined,
+    null: null,
     'a list': ['ada'],
     blank: '  ',
     'too long': 'a'.repeat(65),

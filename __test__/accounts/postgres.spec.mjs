@@ -1,10 +1,22 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { inspect } from 'node:util'
 import ava from 'ava'
 import { postgresStore } from 'ferrojwt/accounts'
 import pg from 'pg'
-import { assertEnded, coded, formOf, openStore, runSql, setUp, tally, times } from '../../testbed/accounts.mjs'
+import {
+  assertEnded,
+  coded,
+  formOf,
+  hearWarnings,
+  openStore,
+  runSql,
+  setUp,
+  tally,
+  times,
+} from '../../testbed/accounts.mjs'
+import { hasPgBouncer, startPgBouncer } from '../../testbed/pgbouncer.mjs'
 import { hasPostgres, startPostgres } from '../../testbed/postgres.mjs'
 import { needing } from '../../testbed/skip.mjs'
 import { testStore } from './any-store/index.mjs'
@@ -51,17 +63,89 @@ async function lockUsers(address) {
   return () => client.end()
 }
 
-test('a query that hangs times out, and neither it nor one that waited for the pool keeps a connection', async (t) => {
-  const { address } = await setUp(t, await newDatabase(t))
-  const pool = new pg.Pool({ connectionString: address, max: 1 })
+/** The server's own list of a pool's connections, which says `true` for each that is not idle. */
+async function connectionsOf(name) {
+  const sql = `SELECT state <> 'idle' AS busy FROM pg_stat_activity WHERE application_name = '${name}'`
+  return (await runSql(server.url, sql)).map((row) => row.busy)
+}
+
+/** While a lock is held, calls time out wave after wave. Neither they nor their connections may pile up on the server. */
+async function assertNothingOutlives(t, url) {
+  const { accounts, address, join } = await setUp(t, await newDatabase(t))
+  const { user, accessToken } = await join()
+  const schema = `test${schemas}`
+  const pool = new pg.Pool({ connectionString: url, max: 2, application_name: schema })
   t.teardown(() => pool.end())
-  const patient = await postgresStore(pool, { timeout: 60 })
-  const store = await postgresStore(pool, { timeout: 2 })
+  const patient = await postgresStore(pool, { schema, timeout: 60 })
+  let store
+  // On a busy machine, even opening may take longer than this.
+  while (store === undefined) store = await postgresStore(pool, { schema, timeout: '300ms' }).catch(() => undefined)
+
   const unlock = await lockUsers(address)
-  await Promise.all(times(3, () => t.throwsAsync(store.findUser('id', 'x'), { ...unavailable, message: /within 2 s/ })))
+  t.teardown(unlock)
+  for (let wave = 0; wave < 4; wave++) {
+    const calls = times(4, (i) =>
+      (i + wave) % 2 ? store.findUser('id', 'x') : store.updateUser(user.id, { updatedAt: 1 }),
+    )
+    await Promise.all(calls.map((call) => t.throwsAsync(call, { ...unavailable, message: /within 0.3 s/ })))
+  }
+  const settled = (connections) => connections.length <= 2 && !connections.includes(true)
+  for (let tries = 0; tries < 100 && !settled(await connectionsOf(schema)); tries++) await sleep(100)
+  const connections = await connectionsOf(schema)
+  t.true(settled(connections), `with the lock still held, the server has ${JSON.stringify(connections)}`)
+
   await unlock()
-  t.is(await patient.findUser('id', 'x'), undefined)
+  t.is((await patient.findUser('id', user.id)).generation, 0)
+  await t.notThrowsAsync(accounts.getUser(accessToken))
+  t.deepEqual((await pool.query('SHOW statement_timeout')).rows, [{ statement_timeout: '0' }])
   t.is(pool.listenerCount('error'), 1)
+}
+
+test('a statement that times out is ended on the server, keeps no connection and writes nothing', (t) =>
+  assertNothingOutlives(t, server.url))
+
+needing(ava, 'PgBouncer', hasPostgres && hasPgBouncer).serial('the same holds behind PgBouncer', async (t) => {
+  const bouncer = await startPgBouncer(server)
+  t.teardown(bouncer.stop)
+  await assertNothingOutlives(t, bouncer.url)
+})
+
+test('a logout outlives a crash where commits do not wait for the disk by default', async (t) => {
+  const { accounts, address, join } = await setUp(t, await newDatabase(t, '-c synchronous_commit=off'))
+  const login = await join()
+  await runSql(address, 'CHECKPOINT')
+  await accounts.logout(login.accessToken)
+  await server.restart()
+  await assertEnded(t, accounts, login)
+})
+
+test("another service's tables further down the search_path are used only with a warning, or not at all", async (t) => {
+  const heard = hearWarnings(t)
+  await (await setUp(t, await newDatabase(t))).join()
+  const [theirs, ours] = [`test${schemas}`, 'Our "staff"']
+  await runSql(server.url, 'CREATE SCHEMA "Our ""staff"""; CREATE SCHEMA staff')
+  async function findsAda(options) {
+    const url = `${server.url}?options=${encodeURIComponent(`-c search_path=staff,${theirs}`)}`
+    const { store, close } = await openStore(url, { timeout: 60, ...options })
+    t.teardown(close)
+    return (await store.findUser('usernameKey', 'ada')) !== undefined
+  }
+  t.deepEqual([await findsAda({ schema: ours }), await findsAda({ schema: theirs })], [false, true])
+  t.deepEqual(await heard('FERROJWT_POSTGRES_SCHEMA'), [])
+  t.true(await findsAda())
+  t.regex((await heard('FERROJWT_POSTGRES_SCHEMA')).join(), new RegExp(`"${theirs}".*"staff".*option schema`))
+  t.false(await findsAda({ schema: 'staff' }))
+  for (const schema of ['missing', undefined, '', 'a\0', 'x'.repeat(64), 'x"; DROP SCHEMA staff; --']) {
+    await t.throwsAsync(findsAda({ schema }), coded('ERR_OPTION_INVALID'))
+  }
+})
+
+test('whatever a caller gives the store stays a value', async (t) => {
+  const { join, store } = await setUp(t, await newDatabase(t))
+  await join()
+  for (const value of ["' OR '1'='1", "\\' OR true --", '$1', '--', ['0 OR true'], { toString: () => 'id' }]) {
+    t.is(await store.findUser('id', value), undefined)
+  }
 })
 
 test('a connection that is cut in the middle of a query fails that query alone', async (t) => {

@@ -1,23 +1,24 @@
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import ava from 'ava'
 import { build } from 'esbuild'
 import { sqliteStore } from 'ferrojwt/accounts'
-import { coded, connectSqlite, formOf, setUp, tally } from '../../testbed/accounts.mjs'
+import {
+  coded,
+  connectSqlite,
+  formOf,
+  newSqliteFile as newDatabase,
+  openStore,
+  setUp,
+  tally,
+} from '../../testbed/accounts.mjs'
 import { testStore } from './any-store/index.mjs'
 
 const test = ava.serial
 const unavailable = coded('ERR_STORE_UNAVAILABLE')
-
-function newDatabase(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'ferrojwt-sqlite-'))
-  t.teardown(() => rmSync(folder, { recursive: true, force: true }))
-  return join(folder, 'auth.db')
-}
 
 testStore(test, newDatabase)
 
@@ -33,7 +34,7 @@ test('a closed store is unavailable, and lets no token in', async (t) => {
 test("a write waits for another connection's lock without blocking the event loop, up to its time-out", async (t) => {
   const { address, store, join } = await setUp(t, newDatabase(t))
   const { user } = await join()
-  const impatient = await sqliteStore(address, { timeout: '50ms' })
+  const { store: impatient } = await openStore(address, { timeout: '50ms' })
   t.teardown(impatient.close)
   const other = connectSqlite(address)
   t.teardown(() => other.close())
@@ -77,17 +78,25 @@ test('a path that cannot be a database is refused, and its file is left alone', 
 })
 
 if (process.platform !== 'win32') {
-  test('only their owner can read the files', async (t) => {
-    const { address } = await setUp(t, newDatabase(t))
-    const modes = readdirSync(dirname(address)).map((name) => statSync(join(dirname(address), name)).mode & 0o777)
-    t.deepEqual(modes, [0o600, 0o600, 0o600])
+  test('only their owner can read the files, also when they are made through symbolic links', async (t) => {
+    const [direct, target, link] = [newDatabase(t), newDatabase(t), newDatabase(t)]
+    symlinkSync(target, `${link}.next`)
+    symlinkSync('auth.db.next', link)
+    for (const [path, folder] of [
+      [direct, dirname(direct)],
+      [link, dirname(target)],
+    ]) {
+      await setUp(t, path)
+      const modes = readdirSync(folder).map((name) => statSync(join(folder, name)).mode & 0o777)
+      t.deepEqual(modes, [0o600, 0o600, 0o600])
+    }
   })
 }
 
 test('a bundle pulls in no driver, and without one the error says what to install', async (t) => {
   const outfile = join(dirname(newDatabase(t)), 'bundle.cjs')
   const contents = `
-    require('../../dist/src/accounts/sql/sqlite').sqliteStore(':memory:')
+    require('ferrojwt/accounts').sqliteStore(':memory:')
       .then(() => console.log('opened'), (error) => console.log(error.code, error.message))`
   const stdin = { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) }
   const { metafile, warnings } = await build({
@@ -98,7 +107,7 @@ test('a bundle pulls in no driver, and without one the error says what to instal
     loader: { '.node': 'copy' },
     metafile: true,
   })
-  t.deepEqual([warnings, Object.keys(metafile.inputs).filter((input) => input.includes('node_modules'))], [[], []])
+  t.deepEqual([warnings, Object.keys(metafile.inputs).filter((input) => input.includes('sqlite3'))], [[], []])
   const printed = execFileSync(process.execPath, ['--no-warnings', outfile], {
     encoding: 'utf8',
     env: { ...process.env, NODE_PATH: '' },

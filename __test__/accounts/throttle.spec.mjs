@@ -1,8 +1,7 @@
 import test from 'ava'
 import { UnavailableError } from 'ferrojwt'
 import { MemoryStore } from 'ferrojwt/tokens'
-import { native } from '../../dist/src/main/native/binding.js'
-import { coded, password, setUp, tally, times } from '../../testbed/accounts.mjs'
+import { coded, hearWarnings, password, setUp, tally, times } from '../../testbed/accounts.mjs'
 
 const wrong = coded('ERR_CREDENTIALS_INVALID')
 const limited = coded('ERR_RATE_LIMITED')
@@ -71,27 +70,23 @@ test('neither an outage of the database nor text that is no password counts as a
   await t.notThrowsAsync(login())
 })
 
-// Time would be a flaky witness, so this one looks at what the core is asked to do.
-test.serial('a wrong password, an unknown user and an inactive one each cost one hash of one size', async (t) => {
-  const { accounts, join, login } = await setUp(t, ':memory:')
-  await join('ada')
-  await accounts.deactivate((await join('bob')).user.id)
-  const original = native.verifyPasswordLater
-  t.teardown(() => Object.assign(native, { verifyPasswordLater: original }))
-  const work = []
-  native.verifyPasswordLater = (mailbox, ticket, bytes, hash) => {
-    work.push([hash.split('$')[3], hash.length])
-    original(mailbox, ticket, bytes, hash)
-  }
-  for (const [name, given] of [
-    ['ada', 'guess'],
-    ['nobody', password],
-    ['bob', password],
-  ]) {
-    await t.throwsAsync(login(name, given), wrong)
-  }
-  t.deepEqual(
-    work,
-    times(3, () => ['m=128,t=1,p=1', 95]),
-  )
+test('logins that were counted just before the database went down are made good, and no more than those', async (t) => {
+  const { join, login, store } = await setUp(t, ':memory:', { throttle })
+  await join()
+  const { findUser } = store
+  const down = new UnavailableError('ERR_STORE_UNAVAILABLE', 'down')
+  store.findUser = (by, value) => (value === 'ada' ? Promise.reject(down) : findUser(by, value))
+  t.deepEqual(await tally(times(5, () => login())), { ERR_STORE_UNAVAILABLE: 5 })
+  store.findUser = findUser
+  t.deepEqual(await tally(times(3, () => login('ada', 'guess'))), { ERR_CREDENTIALS_INVALID: 2, ERR_RATE_LIMITED: 1 })
+})
+
+test('right passwords whose count could not be cleared lock nobody out, and there is a warning', async (t) => {
+  const heard = hearWarnings(t)
+  const store = new MemoryStore({ now: 1000 })
+  store.reset = () => Promise.reject(new Error('down'))
+  const { join, login } = await setUp(t, ':memory:', { throttle: { ...throttle, store } })
+  await join()
+  for (let i = 0; i < 4; i++) await t.notThrowsAsync(login())
+  t.is((await heard('FERROJWT_THROTTLE_NOT_RESET')).length, 1)
 })

@@ -14,6 +14,7 @@ import { invalidKey } from '../main/keys/material'
 import { PublicKey } from '../main/keys/public-key'
 import type { SecretKey } from '../main/keys/secret-key'
 import { invalidOption, isPlainObject } from '../main/options/read'
+import { isThenable } from '../main/thenable'
 import { DEFAULT_MAX_TOKEN_BYTES } from '../main/token'
 import type { Settings } from './options'
 import type { PublicUser } from './public-user'
@@ -91,7 +92,8 @@ export class AccessTokens {
     if (ask === undefined) return {}
     const late = () =>
       new UnavailableError('ERR_STORE_UNAVAILABLE', `extraClaims gave no answer within ${EXTRA_CLAIMS_SECONDS} s`)
-    const answer = await withDeadline(Promise.resolve(ask(user)), EXTRA_CLAIMS_SECONDS, late)
+    const given = ask(user)
+    const answer = isThenable(given) ? await withDeadline(given, EXTRA_CLAIMS_SECONDS, late) : given
     if (!isPlainObject(answer))
       throw invalidOption(`extraClaims must give a plain object, found ${describeType(answer)}`)
     const extras = { ...answer }

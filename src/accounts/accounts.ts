@@ -3,10 +3,11 @@ import type { Claims } from '../main/jwt/claims'
 import type { ClaimNames, TokenVerifier } from '../main/jwt/token-verifier'
 import type { Jwks } from '../main/keys/jwks'
 import { AccessTokens, type Introspection } from './access-tokens'
+import { placeOf } from './checked-store'
 import { Credentials, wrongCredentials } from './credentials'
-import { lookupKey, readEmail, readForm, readString, readUsername } from './fields'
+import { readBoolean, readEmail, readForm, readLoginKey, readString, readUserId, readUsername } from './fields'
 import { type AccountsOptions, readAccountsOptions } from './options'
-import { readNewPassword } from './password'
+import { readNewPassword, readPasswordHash } from './password'
 import { type PublicUser, toPublicUser } from './public-user'
 import { looksLikeRefreshToken } from './refresh-token'
 import { type Login, Sessions } from './sessions'
@@ -19,9 +20,24 @@ export type UserQuery = { id: string } | { username: string } | { email: string 
 
 /** One page of {@link Accounts.listUsers}. */
 export interface UserPage {
+  /** In the order of their names. */
   readonly users: PublicUser[]
   /** Pass it as `after` for the next page; `undefined` on the last. */
   readonly next: string | undefined
+}
+
+/** A user of another system, for {@link Accounts.importUser}. */
+export interface ImportedUser {
+  /** Default: the address. */
+  readonly username?: string | undefined
+  /** Their address. */
+  readonly email: string
+  /** bcrypt (`$2a$`, `$2b$` or `$2y$`) or an Argon2 PHC string. */
+  readonly passwordHash: string
+  /** The id that your other tables know them by. It becomes the `sub` of their tokens. Default: a new UUID. */
+  readonly id?: string | number | bigint
+  /** `false` for a user who may not log in. Default: `true`. */
+  readonly active?: boolean
 }
 
 const CLAIM_NAMES: ClaimNames = Object.freeze({ name: 'preferred_username', sessionId: 'sid' })
@@ -45,37 +61,62 @@ export class Accounts implements TokenVerifier {
   readonly #sessions: Sessions
   readonly #minPasswordLength: number
 
+  /** Checks the options. It does not ask the store. */
   constructor(options: AccountsOptions) {
     const read = readAccountsOptions(options)
     const { store, now } = read
     this.#users = new Users(store, now)
-    this.#credentials = new Credentials(store, new Throttle(read.throttle, read.issuer, now), read.passwordCost)
+    const throttle = new Throttle(read.throttle, read.issuer, placeOf(options.store), now)
+    this.#credentials = new Credentials(store, throttle, read.passwordCost)
     this.#accessTokens = new AccessTokens(read)
     this.#sessions = new Sessions(store, this.#accessTokens, read, now)
     this.#minPasswordLength = read.minPasswordLength
   }
 
-  /** Adds a user. Rejects with `ERR_FIELD_INVALID` or `ERR_USER_EXISTS`, whose `field` says where. */
-  async register(form: { username: string; email: string; password: string }): Promise<PublicUser> {
+  /**
+   * Adds a user. With no `username`, the address is their name. Rejects with `ERR_FIELD_INVALID` or `ERR_USER_EXISTS`,
+   * whose `field` says where.
+   */
+  async register(form: { username?: string | undefined; email: string; password: string }): Promise<PublicUser> {
     const fields = readForm(form, ['username', 'email', 'password'])
     const email = readEmail(fields.email)
     const username = readUsername(fields.username, email)
-    const hash = await this.#credentials.hash(readNewPassword(fields.password, 'password', this.#minPasswordLength))
-    return toPublicUser(await this.#users.add(username, email, hash))
+    const password = readNewPassword(fields.password, 'password', this.#minPasswordLength)
+    const passwordHash = await this.#credentials.hash(password)
+    return toPublicUser(await this.#users.add({ username, email, passwordHash }))
   }
 
   /**
-   * Opens a session. `username` may be the user's address. A wrong password, an unknown user and an inactive one all
-   * reject with `ERR_CREDENTIALS_INVALID`, and too many of those with `ERR_RATE_LIMITED`.
+   * Adds a user with the password hash that another system made; their next login replaces it. Rejects as
+   * {@link register} does. Never pass it a request's body.
    */
-  async login(form: { username: string; password: string }): Promise<Login> {
-    const fields = readForm(form, ['username', 'password'])
-    const key = lookupKey(readString(fields.username, 'username'))
+  async importUser(user: ImportedUser): Promise<PublicUser> {
+    const fields = readForm(user, ['username', 'email', 'passwordHash', 'id', 'active'])
+    const email = readEmail(fields.email)
+    const added = await this.#users.add({
+      username: readUsername(fields.username, email),
+      email,
+      passwordHash: readPasswordHash(fields.passwordHash, 'passwordHash'),
+      // `undefined` is refused: a misspelt column must not cut users off from their data, or let a banned one in.
+      id: 'id' in fields ? readUserId(fields.id) : undefined,
+      active: 'active' in fields ? readBoolean(fields.active, 'active') : undefined,
+    })
+    this.#credentials.expect(added)
+    return toPublicUser(added)
+  }
+
+  /**
+   * Opens a session for the user with this `email`, or this `username`, which may also be their address. A wrong password,
+   * an unknown user and an inactive one all reject with `ERR_CREDENTIALS_INVALID`, and too many of those with `ERR_RATE_LIMITED`.
+   */
+  async login(form: { username: string; password: string } | { email: string; password: string }): Promise<Login> {
+    const fields = readForm(form, ['username', 'email', 'password'])
+    const key = readLoginKey(fields)
     const password = readString(fields.password, 'password')
     return this.#sessions.open(await this.#credentials.check(key, password))
   }
 
-  /** Trades a refresh token for new tokens. One that was used before ends its session, with `ERR_TOKEN_USED`. */
+  /** Trades a refresh token for new tokens. One that was used before, and not within `refreshGrace`, ends its session with `ERR_TOKEN_USED`. */
   async refresh(refreshToken: string): Promise<Login> {
     return this.#sessions.refresh(refreshToken)
   }
@@ -131,8 +172,12 @@ export class Accounts implements TokenVerifier {
     return user ? toPublicUser(user) : undefined
   }
 
-  /** Lists users by name: `limit` of them (100 by default, at most 1,000), from `after` on. */
-  async listUsers(options?: { limit?: number | undefined; after?: string | undefined }): Promise<UserPage> {
+  /** Lists users by name: `limit` of them (100 by default, at most 1,000), from `after` on; only the `active` ones, or only the others, if that is given. */
+  async listUsers(options?: {
+    limit?: number | undefined
+    after?: string | undefined
+    active?: boolean | undefined
+  }): Promise<UserPage> {
     const { users, next } = await this.#users.page(options)
     return { users: users.map(toPublicUser), next }
   }

@@ -1,5 +1,6 @@
 import { AccountError } from '../main/errors'
-import { computeHash, inHashQueue, matchesHash, normalisePassword } from './password'
+import { Decoys } from './decoys'
+import { computeHash, inHashQueue, matchesHash, spellingsOf } from './password'
 import { type Cost, hashPrefix } from './password-cost'
 import type { AccountStore, StoredUser } from './store'
 import type { Throttle } from './throttle'
@@ -14,23 +15,28 @@ export class Credentials {
   readonly #store: AccountStore
   readonly #throttle: Throttle
   readonly #cost: Cost
-  /** Stands in for the hash of a user who does not exist: the current cost, with a salt and an output of zeros. */
-  readonly #decoy: string
+  readonly #decoys: Decoys
 
   constructor(store: AccountStore, throttle: Throttle, cost: Cost) {
     this.#store = store
     this.#throttle = throttle
     this.#cost = cost
-    this.#decoy = `${hashPrefix(cost)}${'A'.repeat(22)}$${'A'.repeat(43)}`
+    this.#decoys = new Decoys(store, cost)
   }
 
   hash(password: string): Promise<string> {
     return inHashQueue(() => computeHash(password, this.#cost))
   }
 
+  /** Takes note of an imported user's kind of hash. */
+  expect(user: StoredUser): void {
+    this.#decoys.note(user)
+  }
+
   /** The active user whose name or address has this `key` and whose password this is. Renews an outdated hash. */
   async check(key: string | undefined, typed: string): Promise<StoredUser> {
-    const password = normalisePassword(typed)
+    const spellings = spellingsOf(typed)
+    const [password] = spellings
     // Anyone can tell that these fit nobody. They cost no hash, so counting them would be a cheap way to fill the
     // throttle's store.
     if (key === undefined || password === undefined) throw wrongCredentials()
@@ -39,7 +45,8 @@ export class Credentials {
       // Not the real look-up, whose timing a throttled caller could then sample without limit. Nobody can have
       // this name, and some databases refuse an empty one.
       await this.#store.findUser('usernameKey', '-')
-      const user = await this.#throttle.attempt(key, () => this.#match(key, password))
+      const user = await this.#throttle.attempt(key, () => this.#match(key, spellings))
+      if (user === undefined) throw wrongCredentials()
       if (!user.passwordHash.startsWith(hashPrefix(this.#cost))) {
         await this.#store.replacePasswordHash(user.id, user.passwordHash, await computeHash(password, this.#cost))
       }
@@ -52,10 +59,13 @@ export class Credentials {
     await Promise.all([this.#throttle.forgive(user.usernameKey), this.#throttle.forgive(user.emailKey)])
   }
 
-  async #match(key: string, password: string): Promise<StoredUser> {
+  async #match(key: string, spellings: readonly string[]): Promise<StoredUser | undefined> {
     const user = await this.#store.findUser(key.includes('@') ? 'emailKey' : 'usernameKey', key)
-    const matches = await matchesHash(password, user?.passwordHash ?? this.#decoy)
-    if (matches && user?.active === true) return user
-    throw wrongCredentials()
+    const kind = user && this.#decoys.note(user)
+    // An inactive user's own hash is left alone: a match on the first spelling would end the work early.
+    const checked = user?.active === true && kind !== undefined
+    if (checked && (await matchesHash(spellings, user.passwordHash))) return user
+    await this.#decoys.pad(spellings, checked ? kind : undefined)
+    return undefined
   }
 }

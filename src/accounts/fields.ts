@@ -80,6 +80,7 @@ export function readEmail(value: unknown): Name {
 
 /** The name of a new user. It may look like an address only by being their own, so a login never means two users. */
 export function readUsername(value: unknown, email: Name): Name {
+  if (value === undefined) return email
   const text = readString(value, 'username')
   const address = toEmail(text)
   const username = address?.key === email.key ? address : toUsername(text)
@@ -93,6 +94,26 @@ export function readUsername(value: unknown, email: Name): Name {
 /** What to look up for a name or an address; `undefined` for text that nobody can have registered. */
 export function lookupKey(text: string): string | undefined {
   return (toUsername(text) ?? toEmail(text))?.key
+}
+
+/** What to look up for a login, which names its user by exactly one of these. */
+export function readLoginKey({ username, email }: { username?: unknown; email?: unknown }): string | undefined {
+  if (email === undefined) return lookupKey(readString(username, 'username'))
+  if (username !== undefined) throw invalidField('email', 'must not be given together with username')
+  return toEmail(readString(email, 'email'))?.key
+}
+
+/** The id that an imported user had. */
+export function readUserId(value: unknown): string {
+  const id = Number.isSafeInteger(value) || typeof value === 'bigint' ? String(value) : value
+  if (typeof id === 'string' && isUserId(id)) return id
+  throw invalidField('id', 'must be a whole number, or 1 to 255 ASCII characters with no space')
+}
+
+/** `true` or `false`. */
+export function readBoolean(value: unknown, field: string): boolean {
+  if (typeof value === 'boolean') return value
+  throw invalidField(field, `must be true or false, found ${describeType(value)}`)
 }
 
 /** Whether `text` can be a user's id. Other text, such as a NUL, must not reach a database and fail there. */

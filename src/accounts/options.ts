@@ -6,7 +6,7 @@ import { KeyRing } from '../main/keys/key-ring'
 import { invalidKey } from '../main/keys/material'
 import { SecretKey } from '../main/keys/secret-key'
 import { invalidOption, optional, readOptions, required } from '../main/options/read'
-import { clock, type Duration, type Now, positiveDuration, systemClock } from '../main/options/time'
+import { clock, type Duration, duration, type Now, positiveDuration, systemClock } from '../main/options/time'
 import { callback, integer } from '../main/options/values'
 import { accountStore } from './checked-store'
 import { type PasswordCost, passwordCost } from './password-cost'
@@ -33,6 +33,11 @@ export interface AccountsOptions {
   readonly refreshExpiresIn?: Duration
   /** How long a session lasts however often it is refreshed: by default 90 days, or `refreshExpiresIn` if longer. */
   readonly maxSessionAge?: Duration
+  /**
+   * For this long after a refresh, the spent token and the new one both give that new one, so that two tabs or a retry
+   * keep the session. Afterwards the spent one ends it. None by default, 1 minute at most; `'10s'` suits browsers.
+   */
+  readonly refreshGrace?: Duration | undefined
   /** More claims for a user's access token, such as `scope` or `roles`. Asked at each login and refresh. */
   readonly extraClaims?: ((user: PublicUser) => object | PromiseLike<object>) | undefined
   /** The fewest characters in a new password: 8 by default, and no fewer. */
@@ -53,6 +58,12 @@ function lifetime(value: unknown, name: string): number {
   throw invalidOption(`${name} must be from 1 second to 10 years, found ${describe(value)}`)
 }
 
+function grace(value: unknown, name: string): number {
+  const seconds = duration(value, name)
+  if (seconds <= 60) return seconds
+  throw invalidOption(`${name} is in seconds and at most 1 minute, found ${describe(value)}`)
+}
+
 function keys(value: unknown, name: string): AccountsOptions['keys'] {
   if (value instanceof KeyPair || value instanceof KeyRing || value instanceof SecretKey) return value
   if (value instanceof ExternalKey) return value
@@ -70,6 +81,7 @@ const READERS = {
   expiresIn: lifetime,
   refreshExpiresIn: lifetime,
   maxSessionAge: lifetime,
+  refreshGrace: optional(grace),
   extraClaims: optional(callback<(user: PublicUser) => unknown>()),
   minPasswordLength: integer(8, 128),
   passwordCost,
@@ -92,6 +104,7 @@ export function readAccountsOptions(options: unknown) {
     expiresIn: read.expiresIn ?? 15 * 60,
     refreshExpiresIn,
     maxSessionAge: read.maxSessionAge ?? Math.max(90 * DAY, refreshExpiresIn),
+    refreshGrace: read.refreshGrace ?? 0,
     extraClaims: read.extraClaims,
     minPasswordLength: read.minPasswordLength ?? 8,
     passwordCost: read.passwordCost ?? passwordCost(undefined, 'passwordCost'),

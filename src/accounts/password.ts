@@ -1,9 +1,10 @@
 import { describeType } from '../main/describe'
 import { AccessError } from '../main/errors'
-import { native } from '../main/native/binding'
+import { callNative, native } from '../main/native/binding'
 import { later } from '../main/native/pool'
 import { invalidOption } from '../main/options/read'
 import { isWellFormed } from '../main/options/values'
+import { processWide } from '../main/process-wide'
 import { invalidField, readString } from './fields'
 import { type Cost, type PasswordCost, passwordCost } from './password-cost'
 
@@ -12,26 +13,32 @@ const MAX_PASSWORD_BYTES = 1024
 const MAX_HASH_LENGTH = 512
 const MAX_QUEUED = 512
 
-let queued = 0
-
 /** @internal Runs work that hashes passwords one after another, if the queue has room. Memory and waits stay bounded. */
 export async function inHashQueue<T>(work: () => Promise<T>): Promise<T> {
-  if (queued >= MAX_QUEUED) {
+  const queue = processWide('hash queue', () => ({ length: 0 }))
+  if (queue.length >= MAX_QUEUED) {
     throw new AccessError('ERR_RATE_LIMITED', 'too many passwords are waiting to be hashed', { retryAfter: 1 })
   }
-  queued++
+  queue.length++
   try {
     return await work()
   } finally {
-    queued--
+    queue.length--
   }
 }
 
-/** @internal In NFC, since keyboards differ in how they send an accent; `undefined` for text that cannot be a password. */
-export function normalisePassword(password: string): string | undefined {
+/** In NFC, since keyboards differ in how they send an accent; `undefined` for text that cannot be a password. */
+function normalisePassword(password: string): string | undefined {
   if (password.length > 3 * MAX_PASSWORD_BYTES || !isWellFormed(password)) return undefined
   const normal = password.normalize('NFC')
   return Buffer.byteLength(normal) > MAX_PASSWORD_BYTES ? undefined : normal
+}
+
+/** @internal What to try for a typed password: its NFC, then the text as it is, which another system may have hashed. */
+export function spellingsOf(typed: string): readonly string[] {
+  const normal = normalisePassword(typed)
+  if (normal === undefined) return []
+  return normal === typed ? [normal] : [normal, typed]
 }
 
 /** @internal A password that is about to be set. */
@@ -53,9 +60,30 @@ export function computeHash(password: string, { memory, iterations, parallelism 
   return later((mailbox, ticket) => native.hashPasswordLater(mailbox, ticket, bytes, memory, iterations, parallelism))
 }
 
-/** @internal Checks a normalised password. Call it inside {@link inHashQueue}. */
-export function matchesHash(password: string, hash: string): Promise<boolean> {
-  return later((mailbox, ticket) => native.verifyPasswordLater(mailbox, ticket, encoder.encode(password), hash))
+/** @internal Whether one of a password's spellings made `hash`. Call it inside {@link inHashQueue}. */
+export async function matchesHash(spellings: readonly string[], hash: string): Promise<boolean> {
+  for (const spelling of spellings) {
+    const bytes = encoder.encode(spelling)
+    if (await later<boolean>((mailbox, ticket) => native.verifyPasswordLater(mailbox, ticket, bytes, hash))) return true
+  }
+  return false
+}
+
+/** @internal A hash of the same kind and cost that no password fits. Throws `ERR_OPTION_INVALID` if `hash` cannot be read. */
+export function decoyOf(hash: string): string {
+  if (typeof hash === 'string' && hash.length <= MAX_HASH_LENGTH) return callNative(() => native.passwordDecoy(hash))
+  throw invalidOption(`the password hash must be Argon2 or bcrypt, found ${describeType(hash)} that is neither`)
+}
+
+/** @internal A hash from another system. */
+export function readPasswordHash(value: unknown, field: string): string {
+  const hash = readString(value, field)
+  try {
+    decoyOf(hash)
+    return hash
+  } catch (error) {
+    throw invalidField(field, `cannot be used: ${(error as Error).message}`)
+  }
 }
 
 /**
@@ -75,13 +103,11 @@ export async function hashPassword(password: string, cost?: PasswordCost): Promi
 }
 
 /**
- * Whether `password` is the one behind an Argon2 PHC string. Rejects with `ERR_OPTION_INVALID` if the hash cannot be
- * read, or asks for more than 256 MiB, 16 iterations or 16 lanes.
+ * Whether `password` is the one behind an Argon2 PHC string or a bcrypt hash. Rejects with `ERR_OPTION_INVALID` if the
+ * hash cannot be read, or asks for more than 256 MiB, 16 iterations or 16 lanes, or for a bcrypt cost above 15.
  */
 export async function verifyPassword(password: string, hash: string): Promise<boolean> {
-  const normal = normalisePassword(readString(password, 'password'))
-  if (typeof hash !== 'string' || hash.length > MAX_HASH_LENGTH) {
-    throw invalidOption(`the password hash must be an Argon2 PHC string, found ${describeType(hash)} that is not one`)
-  }
-  return normal !== undefined && inHashQueue(() => matchesHash(normal, hash))
+  const spellings = spellingsOf(readString(password, 'password'))
+  decoyOf(hash)
+  return spellings.length > 0 && inHashQueue(() => matchesHash(spellings, hash))
 }

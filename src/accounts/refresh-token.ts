@@ -9,8 +9,10 @@ import type { StoredSession } from './store'
 
 const PREFIX = 'frt1_'
 const SESSION_ID = '[\\w-]{22}'
+const SECRET_LENGTH = 43
+const SECOND_BYTES = 6
 const TAG_LENGTH = 43
-const REFRESH_TOKEN = new RegExp(`^${PREFIX}(${SESSION_ID})[\\w-]{${43 + TAG_LENGTH}}$`)
+const REFRESH_TOKEN = new RegExp(`^${PREFIX}(${SESSION_ID})[\\w-]{${SECRET_LENGTH + TAG_LENGTH}}$`)
 const WHOLE_SESSION_ID = new RegExp(`^${SESSION_ID}$`)
 
 type SessionKeys = Pick<StoredSession, 'id' | 'reuseKey'>
@@ -31,7 +33,23 @@ export function newRefreshToken({ id, reuseKey }: SessionKeys): string {
   return body + tagOf(body, reuseKey)
 }
 
-/** The secret has 256 random bits, so a quick hash is enough. */
+/**
+ * The token that replaces `spent` in that `second`, where there is a grace period. It is derived, not drawn, so that a
+ * second holder of `spent` can be given it too, though the store has only its hash. That takes both `spent` and the store's key.
+ */
+export function successorOf(spent: string, { id, reuseKey }: SessionKeys, second: number): string {
+  const secret = createHmac('sha256', reuseKey).update(`successor ${second} ${spent}`).digest()
+  secret.writeUIntBE(second, 0, SECOND_BYTES)
+  const body = PREFIX + id + secret.toString('base64url')
+  return body + tagOf(body, reuseKey)
+}
+
+/** The second that {@link successorOf} made a token in. For any other token it is a random number of 48 bits. */
+export function secondOf(token: string): number {
+  return Buffer.from(token.slice(-TAG_LENGTH - SECRET_LENGTH, -TAG_LENGTH), 'base64url').readUIntBE(0, SECOND_BYTES)
+}
+
+/** The secret has over 200 bits that nobody can guess, so a quick hash is enough. */
 export function hashRefreshToken(token: string): string {
   return createHash('sha256').update(token).digest('base64url')
 }

@@ -3,7 +3,15 @@ import type { Clock } from '../main/options/time'
 import type { AccessTokens } from './access-tokens'
 import { wrongCredentials } from './credentials'
 import { type PublicUser, toPublicUser } from './public-user'
-import { hashRefreshToken, newRefreshToken, newSessionKeys, sessionIdOf, wasIssued } from './refresh-token'
+import {
+  hashRefreshToken,
+  newRefreshToken,
+  newSessionKeys,
+  secondOf,
+  sessionIdOf,
+  successorOf,
+  wasIssued,
+} from './refresh-token'
 import type { AccountStore, StoredSession, StoredUser } from './store'
 
 /** What `login` and `refresh` give. */
@@ -12,8 +20,11 @@ export interface Login {
   readonly accessToken: string
   /** Seconds until `accessToken` expires. */
   readonly expiresIn: number
-  /** Opaque, and good for one `refresh`. Using it twice ends the session. */
+  /** Opaque, and good for one `refresh`. Using it again, after any `refreshGrace`, ends the session. */
   readonly refreshToken: string
+  /** Seconds until `refreshToken` expires. */
+  readonly refreshExpiresIn: number
+  /** Who is logged in. */
   readonly user: PublicUser
 }
 
@@ -22,12 +33,16 @@ export interface Lifetimes {
   readonly expiresIn: number
   readonly refreshExpiresIn: number
   readonly maxSessionAge: number
+  readonly refreshGrace: number
 }
 
 type Found = { session: StoredSession; user: StoredUser }
 
 /** Each login adds one session and removes up to this many, so expired ones cannot pile up and no timer is needed. */
 const SWEEP = 100
+
+/** How many seconds another machine's clock may be ahead for its rotations to be recognised. */
+const MOST_AHEAD = 60
 
 const ended = () => new TokenError('ERR_TOKEN_REVOKED', "the token's session has ended")
 
@@ -49,24 +64,41 @@ export class Sessions {
   async open(user: StoredUser): Promise<Login> {
     const now = Math.floor(this.#clock())
     await this.#store.deleteExpiredSessions(now, SWEEP)
-    const session = { ...newSessionKeys(), userId: user.id, generation: user.generation, createdAt: now }
-    const { login, ...renewal } = await this.#issue(session, user, now)
-    if ((await this.#store.insertSession({ ...session, ...renewal })) !== true) throw wrongCredentials()
+    const keys = newSessionKeys()
+    const refreshToken = newRefreshToken(keys)
+    const session: StoredSession = {
+      ...keys,
+      userId: user.id,
+      generation: user.generation,
+      refreshHash: hashRefreshToken(refreshToken),
+      createdAt: now,
+      expiresAt: this.#expiry(now, now),
+    }
+    const login = await this.#issue({ session, user }, refreshToken, now)
+    if ((await this.#store.insertSession(session)) !== true) throw wrongCredentials()
     return login
   }
 
   async refresh(token: string): Promise<Login> {
-    const { session, user } = this.#live(await this.#findByRefreshToken(token))
-    const spent = hashRefreshToken(token)
-    if (spent === session.refreshHash) {
-      // Signing comes first, so that its failure does not cost the client its token.
-      const { login, refreshHash, expiresAt } = await this.#issue(session, user, Math.floor(this.#clock()))
-      if ((await this.#store.rotateSession(session.id, spent, refreshHash, expiresAt)) === true) return login
+    // One reading for the whole call: a slow store must not turn a refresh that came in time into a reuse.
+    const time = this.#clock()
+    let found = this.#live(await this.#findByRefreshToken(token))
+    const { id, refreshHash } = found.session
+    if (hashRefreshToken(token) === refreshHash && !this.#isInGrace(secondOf(token), time)) {
+      const login = await this.#rotate(found, token, time)
+      if (login !== undefined) return login
       // A logout that came in between is no sign of theft.
-      this.#live(await this.#store.findSession(session.id))
+      found = this.#live(await this.#store.findSession(id))
+    }
+    const current = this.#currentToken(found.session, token, time)
+    if (current !== undefined) {
+      const login = await this.#issue(found, current, Math.floor(time))
+      // As with a rotation, a logout that came while this was being signed wins.
+      this.#live(await this.#store.findSession(id))
+      return login
     }
     // Two parties hold this session's tokens, and there is no telling which is the thief.
-    await this.#store.deleteSession(session.id)
+    await this.#store.deleteSession(id)
     throw new TokenError('ERR_TOKEN_USED', 'the refresh token was used before, so its session has been ended')
   }
 
@@ -99,15 +131,49 @@ export class Sessions {
     throw new TokenError('ERR_TOKEN_EXPIRED', "the token's session has expired")
   }
 
-  async #issue(session: Pick<StoredSession, 'id' | 'reuseKey' | 'createdAt'>, stored: StoredUser, now: number) {
-    const { refreshExpiresIn, maxSessionAge } = this.#lifetimes
-    const expiresAt = Math.min(now + refreshExpiresIn, session.createdAt + maxSessionAge)
+  /** Spends `token`; `undefined` if something else changed the session first. */
+  async #rotate({ session, user }: Found, token: string, time: number): Promise<Login | undefined> {
+    const now = Math.floor(time)
+    const next =
+      this.#lifetimes.refreshGrace > 0 ? successorOf(token, session, Math.ceil(time)) : newRefreshToken(session)
+    const expiresAt = this.#expiry(session.createdAt, now)
+    // Signing comes first, so that its failure does not cost the client its token.
+    const login = await this.#issue({ session: { ...session, expiresAt }, user }, next, now)
+    const rotated = await this.#store.rotateSession(session.id, session.refreshHash, hashRefreshToken(next), expiresAt)
+    return rotated === true ? login : undefined
+  }
+
+  /** Whether a rotation in that `second` is recent. It may lie ahead, by the clock of another machine. */
+  #isInGrace(second: number, time: number): boolean {
+    const grace = this.#lifetimes.refreshGrace
+    return grace > 0 && second > time - grace && second <= time + MOST_AHEAD
+  }
+
+  /**
+   * The session's token, if a rotation within the grace period made it and `token` is either it or the one it replaced.
+   * A session is not rotated again in that period, so whichever answer a browser stores last, it holds the right token.
+   */
+  #currentToken(session: StoredSession, token: string, time: number): string | undefined {
+    const isCurrent = (candidate: string) => hashRefreshToken(candidate) === session.refreshHash
+    if (isCurrent(token)) return this.#isInGrace(secondOf(token), time) ? token : undefined
+    const earliest = Math.max(0, Math.floor(time - this.#lifetimes.refreshGrace) + 1)
+    for (let second = earliest; this.#isInGrace(second, time); second++) {
+      const successor = successorOf(token, session, second)
+      if (isCurrent(successor)) return successor
+    }
+    return undefined
+  }
+
+  #expiry(createdAt: number, now: number): number {
+    return Math.min(now + this.#lifetimes.refreshExpiresIn, createdAt + this.#lifetimes.maxSessionAge)
+  }
+
+  async #issue({ session, user: stored }: Found, refreshToken: string, now: number): Promise<Login> {
+    const refreshExpiresIn = Math.min(session.expiresAt, session.createdAt + this.#lifetimes.maxSessionAge) - now
     // No access token outlives its session, even where only its signature is checked.
-    const expiresIn = Math.min(this.#lifetimes.expiresIn, expiresAt - now)
+    const expiresIn = Math.min(this.#lifetimes.expiresIn, refreshExpiresIn)
     const user = toPublicUser(stored)
     const accessToken = await this.#accessTokens.sign(user, session.id, now, now + expiresIn)
-    const refreshToken = newRefreshToken(session)
-    const login: Login = { accessToken, expiresIn, refreshToken, user }
-    return { login, refreshHash: hashRefreshToken(refreshToken), expiresAt }
+    return { accessToken, expiresIn, refreshToken, refreshExpiresIn, user }
   }
 }

@@ -1,24 +1,32 @@
 /** A user as a store keeps it. Times are whole Unix seconds. */
 export interface StoredUser {
+  /** A UUID, or for an imported user up to 255 ASCII characters. Unique. */
   readonly id: string
+  /** As it is shown. */
   readonly username: string
   /** `username` with case and Unicode form folded away. Unique; compare it byte for byte. */
   readonly usernameKey: string
+  /** As it is shown, and mailed to. */
   readonly email: string
   /** `email`, folded likewise. Unique. */
   readonly emailKey: string
-  /** A PHC string. */
+  /** An Argon2 PHC string, or an imported bcrypt hash. */
   readonly passwordHash: string
+  /** Whether the user may log in. */
   readonly active: boolean
   /** Counts the changes that end all of the user's sessions. A session lives only while it has the same number. */
   readonly generation: number
+  /** When the user was added. */
   readonly createdAt: number
+  /** When `updateUser` last changed them. */
   readonly updatedAt: number
 }
 
-/** One login, as a store keeps it. Nothing in it can be turned into a token that works. */
+/** One login, as a store keeps it. No token that works can be made from it alone. */
 export interface StoredSession {
+  /** The `sid` of its access tokens. Unique. */
   readonly id: string
+  /** Whose session it is. */
   readonly userId: string
   /** The user's `generation` when the password was checked. */
   readonly generation: number
@@ -26,14 +34,19 @@ export interface StoredSession {
   readonly refreshHash: string
   /** Tells the session's spent refresh tokens from forged ones. */
   readonly reuseKey: string
+  /** When the user logged in. */
   readonly createdAt: number
+  /** When it ends unless it is refreshed. */
   readonly expiresAt: number
 }
 
 /** What {@link AccountStore.updateUser} writes. A member that is absent stays as it is. */
 export interface UserChange {
+  /** A new hash. */
   readonly passwordHash?: string
+  /** Whether the user may log in. */
   readonly active?: boolean
+  /** The time of this change. */
   readonly updatedAt: number
 }
 
@@ -49,8 +62,11 @@ export interface AccountStore {
   insertUser(user: StoredUser): Promise<boolean>
   /** The user, active or not, whose member `by` is exactly `value`. */
   findUser(by: 'id' | 'usernameKey' | 'emailKey', value: string): Promise<StoredUser | undefined>
-  /** Up to `limit` users whose `usernameKey` is greater than `after`, in that order. `after` is `''` at first. */
-  listUsers(after: string, limit: number): Promise<StoredUser[]>
+  /**
+   * Up to `limit` users whose `usernameKey` is greater than `after`, in that order. `after` is `''` at first. If `active`
+   * is given, only such users are wanted; a store may ignore it, and `Accounts` then reads past the others.
+   */
+  listUsers(after: string, limit: number, active?: boolean): Promise<StoredUser[]>
   /**
    * Applies `change`, adds one to `generation`, and resolves to the result. Resolves to `undefined`, having changed
    * nothing, if there is no such user, or if `ifGeneration` is given and is not the user's.

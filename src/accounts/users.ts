@@ -2,11 +2,22 @@ import { randomUUID } from 'node:crypto'
 import { AccountError } from '../main/errors'
 import { optional, readOptions } from '../main/options/read'
 import type { Clock } from '../main/options/time'
-import { integer } from '../main/options/values'
+import { flag, integer } from '../main/options/values'
 import { invalidField, isUserId, lookupKey, type Name, readForm, readString } from './fields'
 import type { AccountStore, StoredUser, UserChange } from './store'
 
-const PAGE_READERS = { limit: optional(integer(1, 1000)), after: optional(readCursor) }
+const MAX_PAGE = 1000
+const PAGE_READERS = { limit: optional(integer(1, MAX_PAGE)), after: optional(readCursor), active: optional(flag) }
+
+/** A user's checked fields. */
+export interface NewUser {
+  /** The very object that `email` is, if no username was given. */
+  readonly username: Name
+  readonly email: Name
+  readonly passwordHash: string
+  readonly id?: string | undefined
+  readonly active?: boolean | undefined
+}
 
 function readCursor(value: unknown, name: string): string {
   const key = Buffer.from(readString(value, name), 'base64url').toString()
@@ -16,6 +27,10 @@ function readCursor(value: unknown, name: string): string {
 
 function notFound(): AccountError {
   return new AccountError('ERR_USER_NOT_FOUND', 'there is no user with that id')
+}
+
+function taken(field: string): AccountError {
+  return new AccountError('ERR_USER_EXISTS', `a user with that ${field} already exists`, { field })
 }
 
 /** The users in a store, found and changed by arguments that nobody has checked yet. */
@@ -28,24 +43,25 @@ export class Users {
     this.#clock = clock
   }
 
-  async add(username: Name, email: Name, passwordHash: string): Promise<StoredUser> {
+  async add({ username, email, passwordHash, id, active = true }: NewUser): Promise<StoredUser> {
     const now = Math.floor(this.#clock())
     const user: StoredUser = {
-      id: randomUUID(),
+      id: id ?? randomUUID(),
       username: username.shown,
       usernameKey: username.key,
       email: email.shown,
       emailKey: email.key,
       passwordHash,
-      active: true,
+      active,
       generation: 0,
       createdAt: now,
       updatedAt: now,
     }
+    // A store need not look out for this, since the ids that are made here are random.
+    if (id !== undefined && (await this.#store.findUser('id', id))) throw taken('id')
     // The store's constraint decides. The look-up only finds out which field to blame.
     if ((await this.#store.insertUser(user)) === true) return user
-    const field = (await this.#store.findUser('usernameKey', username.key)) ? 'username' : 'email'
-    throw new AccountError('ERR_USER_EXISTS', `a user with that ${field} already exists`, { field })
+    throw taken(username !== email && (await this.#store.findUser('usernameKey', username.key)) ? 'username' : 'email')
   }
 
   async find(query: unknown): Promise<StoredUser | undefined> {
@@ -68,8 +84,10 @@ export class Users {
 
   /** Goes by key and not by offset, so that each page is quick and none repeats or skips a user. */
   async page(options: unknown): Promise<{ users: StoredUser[]; next: string | undefined }> {
-    const { limit = 100, after = '' } = readOptions('listUsers', options, PAGE_READERS)
-    const users = await this.#store.listUsers(after, limit + 1)
+    const { limit = 100, after = '', active } = readOptions('listUsers', options, PAGE_READERS)
+    const users = await (active === undefined
+      ? this.#store.listUsers(after, limit + 1)
+      : this.#listWhere(active, after, limit + 1))
     const last = users.length > limit ? users[limit - 1] : undefined
     return { users: users.slice(0, limit), next: last && Buffer.from(last.usernameKey).toString('base64url') }
   }
@@ -85,6 +103,18 @@ export class Users {
   /** Like {@link update}, but gives `undefined` if the user has changed since `user` was read. */
   updateUnlessChanged(user: StoredUser, change: Omit<UserChange, 'updatedAt'>): Promise<StoredUser | undefined> {
     return this.#store.updateUser(user.id, this.#dated(change), user.generation)
+  }
+
+  /** A store may ignore `active`, so this reads on until it has `count` such users or there are no more. */
+  async #listWhere(active: boolean, after: string, count: number): Promise<StoredUser[]> {
+    const users: StoredUser[] = []
+    for (let from = after, size = count; ; size = MAX_PAGE + 1) {
+      const batch = await this.#store.listUsers(from, size, active)
+      users.push(...batch.filter((user) => user.active === active))
+      const last = batch[size - 1]?.usernameKey
+      if (users.length >= count || last === undefined || last === from) return users
+      from = last
+    }
   }
 
   #dated(change: Omit<UserChange, 'updatedAt'>): UserChange {

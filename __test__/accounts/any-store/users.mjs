@@ -88,6 +88,27 @@ export function users(test, fresh) {
     await t.throwsAsync(accounts.listUsers({ limit: 1001 }), coded('ERR_OPTION_INVALID'))
   })
 
+  test('pages can hold only the active users or only the others, also from a store that cannot filter', async (t) => {
+    const { accounts, build, store } = await fresh(t)
+    for (const name of 'abcdefg') {
+      const { id } = await accounts.register(formOf(name))
+      if ('bcdg'.includes(name)) await accounts.deactivate(id)
+    }
+    const unfiltered = build({ store: { ...store, listUsers: (after, limit) => store.listUsers(after, limit) } })
+    for (const view of [accounts, unfiltered]) {
+      for (const [active, expected] of [
+        [true, ['ae', 'f']],
+        [false, ['bc', 'dg']],
+      ]) {
+        const first = await view.listUsers({ active, limit: 2 })
+        const second = await view.listUsers({ active, limit: 2, after: first.next })
+        const names = [first, second].map(({ users }) => users.map((user) => user.username).join(''))
+        t.deepEqual([names, second.next], [expected, undefined])
+      }
+    }
+    await t.throwsAsync(accounts.listUsers({ active: 'false' }), coded('ERR_OPTION_INVALID'))
+  })
+
   test('a change to an unknown user is refused', async (t) => {
     const { accounts } = await fresh(t)
     const id = crypto.randomUUID()

@@ -1,105 +1,68 @@
-import { withDeadline } from '../../main/deadline'
-import { describeType } from '../../main/describe'
+import { describe, describeType, quote } from '../../main/describe'
 import { invalidOption, optional, readOptions } from '../../main/options/read'
 import { type Duration, timeout } from '../../main/options/time'
+import { warn } from '../../main/warning'
 import type { AccountStore } from '../store'
-import { storeFailed, storeIsLate } from '../store-failure'
-import type { Database, Dialect, Query, Row } from './database'
+import { PostgresDatabase } from './postgres-database'
+import type { PostgresPool } from './postgres-pool'
 import { sqlStore } from './queries'
 import { migrate } from './schema'
 
-/** The part of a `pg.Pool` that {@link postgresStore} uses. */
-export interface PostgresPool {
-  readonly totalCount: number
-  connect(): Promise<{
-    query(sql: string, parameters: unknown[]): Promise<{ rows: unknown[] }>
-    release(destroy?: boolean): void
-    on(event: 'error', listener: () => void): unknown
-    off(event: 'error', listener: () => void): unknown
-  }>
-  on(event: 'error', listener: () => void): unknown
-}
-
 /** Options of {@link postgresStore}. */
 export interface PostgresStoreOptions {
-  /** How long one call may take, its wait for a connection included. Default: 5 seconds. */
+  /** How long one call may take, its wait for a connection included. The server stops it then too. Default: 5 seconds. */
   timeout?: Duration | undefined
+  /**
+   * The schema that holds the tables, whatever the pool's `search_path`. It must exist. Default: the first schema on
+   * that path that has them, or else the first of all.
+   */
+  schema?: string
 }
 
-const DIALECT: Dialect = {
-  exactText: 'TEXT COLLATE "C"',
-  findTable: 'SELECT 1 WHERE to_regclass($1) IS NOT NULL',
-  // At a stricter level the snapshot would date from before the lock. The lock's number is "ferrojwt" in ASCII.
-  beginMigration: ['BEGIN ISOLATION LEVEL READ COMMITTED', 'SELECT pg_advisory_xact_lock(7378429400337512308)'],
-  skipLocked: 'FOR UPDATE SKIP LOCKED',
+/** PostgreSQL would cut a longer name short. */
+function schemaName(value: unknown, name: string): string {
+  if (typeof value === 'string' && /^\P{Cc}+$/u.test(value) && Buffer.byteLength(value) <= 63) return value
+  throw invalidOption(`${name} must be the name of a schema, of at most 63 bytes, found ${describe(value)}`)
 }
 
-const SERIALIZATION_FAILURE = '40001'
+// An unset variable as the schema could lead to another service's users, so `undefined` is refused.
+const READERS = { timeout: optional(timeout), schema: schemaName }
 
-/** A lost connection is an `error` event, which ends the process if nobody listens. The next query reports it. */
-function ignore(): void {}
-const watchedPools = new WeakSet<PostgresPool>()
-
-async function withConnection<T>(pool: PostgresPool, seconds: number, work: (query: Query) => Promise<T>): Promise<T> {
-  let client: Awaited<ReturnType<PostgresPool['connect']>> | undefined
-  let failed = false
-  const run = async () => {
-    const connected = await pool.connect()
-    // The caller has been told that this failed, so it must not happen after all.
-    if (failed) return connected.release() as never
-    client = connected
-    connected.on('error', ignore)
-    return work(async (sql, parameters = []) => (await connected.query(sql, [...parameters])).rows as Row[])
-  }
-  try {
-    return await withDeadline(run(), seconds, () => storeIsLate('PostgreSQL', seconds))
-  } catch (failure) {
-    failed = true
-    throw storeFailed('PostgreSQL', failure)
-  } finally {
-    // After a failure the connection may be hung or inside a transaction, so nobody else gets it.
-    client?.release(failed)
-    client?.off('error', ignore)
-  }
-}
-
-/** Where the database's default isolation is strict, a statement that loses a race is undone, and is run again. */
-async function untilSerialised(statement: () => Promise<Row[]>): Promise<Row[]> {
-  for (;;) {
-    try {
-      return await statement()
-    } catch (failure) {
-      // The time-out closes the connection, which ends this loop.
-      if ((failure as { code?: unknown } | undefined)?.code !== SERIALIZATION_FAILURE) throw failure
-    }
-  }
-}
+const WHERE = `
+SELECT current_schema() AS first, n.nspname AS found,
+  concat_ws(' ', 'postgres', extract(epoch FROM pg_postmaster_start_time()), current_database(), c.oid) AS place
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = 'ferrojwt_users'::regclass`.trim()
 
 /**
- * Keeps accounts in PostgreSQL, for many machines, and brings the schema up to date. The tables go in the first schema
- * of the pool's `search_path`. The pool stays yours to end; it gains an `error` listener, so that a restart of the
- * database does not end the process.
+ * Keeps accounts in PostgreSQL, for many machines, and brings the schema up to date. The pool stays yours to end; it
+ * gains an `error` listener, so that a restart of the database does not end the process.
  *
  * @example
  * ```ts
  * const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL, connectionTimeoutMillis: 5000 })
- * const accounts = new Accounts({ store: await postgresStore(pool), keys, issuer, audience })
+ * const accounts = new Accounts({ store: await postgresStore(pool, { schema: 'auth' }), keys, issuer, audience })
  * ```
  */
 export async function postgresStore(pool: PostgresPool, options?: PostgresStoreOptions): Promise<AccountStore> {
-  const seconds = readOptions('postgresStore', options, { timeout: optional(timeout) }).timeout ?? 5
+  const { timeout: seconds = 5, schema } = readOptions('postgresStore', options, READERS)
   // A `pg.Client` has both methods too, but no count.
   if (typeof pool?.connect !== 'function' || typeof pool.on !== 'function' || typeof pool.totalCount !== 'number') {
     throw invalidOption(`postgresStore needs a pg.Pool, not a URL or a pg.Client; found ${describeType(pool)}`)
   }
-  if (!watchedPools.has(pool)) pool.on('error', ignore)
-  watchedPools.add(pool)
-
-  const database: Database = {
-    dialect: DIALECT,
-    query: (sql, parameters) => withConnection(pool, seconds, (query) => untilSerialised(() => query(sql, parameters))),
-    withConnection: (work) => withConnection(pool, seconds, work),
+  const database = new PostgresDatabase(pool, seconds, schema)
+  if (schema !== undefined && (await database.query('SELECT current_schema() AS first'))[0]?.first !== schema) {
+    throw invalidOption(`there is no schema ${quote(schema)} that this role may use: create it, and grant USAGE on it`)
   }
   await migrate(database)
-  return sqlStore(database)
+
+  const [{ first, found, place } = {}] = await database.query(WHERE)
+  if (found !== first) {
+    warn(
+      'FERROJWT_POSTGRES_SCHEMA',
+      `postgresStore is using the accounts in the schema ${describe(found)}, though search_path starts with ` +
+        `${describe(first)}. If they are another service's, its users can log in here. Say which schema is meant ` +
+        'with the option schema.',
+    )
+  }
+  return sqlStore(database, String(place))
 }

@@ -34,8 +34,11 @@ function toSession(id: string, row: Row): StoredSession {
   }
 }
 
-/** The store on either database. Each method is one statement, which is what makes it atomic. */
-export function sqlStore({ query, dialect }: Database): AccountStore {
+/**
+ * The store on either database. Each method is one statement, which is what makes it atomic.
+ * `place` is the same for all stores on these tables, and for no others.
+ */
+export function sqlStore({ query, dialect }: Database, place: string): AccountStore {
   const store: AccountStore = {
     async insertUser(user) {
       const added = await query(
@@ -63,9 +66,13 @@ export function sqlStore({ query, dialect }: Database): AccountStore {
       return row && toUser(row)
     },
 
-    async listUsers(after, limit) {
-      const sql = `SELECT ${USER} FROM ferrojwt_users WHERE username_key > $1 ORDER BY username_key LIMIT $2`
-      return (await query(sql, [after, limit])).map(toUser)
+    async listUsers(after, limit, active) {
+      const rows = await query(
+        `SELECT ${USER} FROM ferrojwt_users WHERE username_key > $1 AND active = COALESCE($3, active)
+         ORDER BY username_key LIMIT $2`,
+        [after, limit, active === undefined ? null : Number(active)],
+      )
+      return rows.map(toUser)
     },
 
     async updateUser(id, { passwordHash, active, updatedAt }, ifGeneration) {
@@ -127,6 +134,6 @@ export function sqlStore({ query, dialect }: Database): AccountStore {
       )
     },
   }
-  builtInStores.add(store)
+  builtInStores().set(store, place)
   return store
 }

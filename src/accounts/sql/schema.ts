@@ -47,9 +47,8 @@ export async function migrate(database: Database): Promise<void> {
   const tables = await database.query(dialect.findTable, ['ferrojwt_migrations'])
   if (tables.length > 0 && (await readVersion(database.query)) === MIGRATIONS.length) return
 
-  // After a failure the connection is closed, which rolls the transaction back.
-  await database.withConnection(async (query) => {
-    for (const statement of dialect.beginMigration) await query(statement)
+  await database.transaction(async (query) => {
+    for (const statement of dialect.lockMigration) await query(statement)
     await query('CREATE TABLE IF NOT EXISTS ferrojwt_migrations (version INTEGER NOT NULL PRIMARY KEY)')
     // Read again under the lock: another process may have got there first.
     let version = await readVersion(query)
@@ -57,6 +56,5 @@ export async function migrate(database: Database): Promise<void> {
       for (const statement of migration(dialect)) await query(statement)
       await query('INSERT INTO ferrojwt_migrations (version) VALUES ($1)', [++version])
     }
-    await query('COMMIT')
   })
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { UsageError } from '../../main/errors'
 import type { Row } from './database'
 
-/** What `node:sqlite` and better-sqlite3 have in common. */
+/** @internal What `node:sqlite` and better-sqlite3 have in common. */
 export interface SqliteStatement {
   /** Only better-sqlite3 has it, and it refuses `all` on a statement that gives no rows. */
   readonly reader?: boolean
@@ -11,29 +11,60 @@ export interface SqliteStatement {
   run(...parameters: unknown[]): unknown
 }
 
+/** @internal */
 export interface SqliteConnection {
   prepare(sql: string): SqliteStatement
+  exec(sql: string): unknown
   close(): void
 }
 
-type SqliteDriver = new (file: string) => SqliteConnection
+type Driver = new (file: string) => SqliteConnection
 
-/** `node:sqlite` where Node has it, else better-sqlite3. Neither is named in a way that a bundler would follow. */
-export function loadSqliteDriver(): SqliteDriver {
-  const builtIn = process.getBuiltinModule?.('node:sqlite') as { DatabaseSync: SqliteDriver } | undefined
-  if (builtIn !== undefined) return builtIn.DatabaseSync
-  try {
-    // A bundle in ES module form has no `__filename`.
-    const from = typeof __filename === 'string' ? __filename : (process.argv[1] ?? join(process.cwd(), 'index.js'))
-    return createRequire(from)('better-sqlite3') as SqliteDriver
-  } catch (cause) {
-    const message = `sqliteStore needs node:sqlite, which Node ${process.versions.node} lacks, or better-sqlite3`
-    throw new UsageError('ERR_OPTION_INVALID', `${message}: npm install better-sqlite3`, { cause })
-  }
+/** @internal */
+export const DRIVERS = ['node:sqlite', 'better-sqlite3'] as const
+type DriverName = (typeof DRIVERS)[number]
+
+/** A bundle in ES module form has no `__filename`. */
+const ownRequire = () =>
+  createRequire(typeof __filename === 'string' ? __filename : (process.argv[1] ?? join(process.cwd(), 'index.js')))
+
+/** Neither is named in a way that a bundler would follow. */
+function load(name: DriverName): Driver {
+  if (name === 'node:sqlite') return (process.getBuiltinModule(name) as { DatabaseSync: Driver }).DatabaseSync
+  const Database = ownRequire()(name) as Driver
+  // Its binary is loaded only now, and may have been built for another Node.
+  new Database(':memory:').close()
+  return Database
 }
 
-/** Whether another connection holds the lock: `SQLITE_BUSY` and its extended codes, as each driver reports them. */
+/** The application's own driver comes first: two copies of SQLite in one process do not see each other's locks. */
+function byPreference(): DriverName[] {
+  const loaded = (process as { moduleLoadList?: string[] }).moduleLoadList
+  const usesBuiltIn = loaded?.includes('NativeModule sqlite') === true
+  const usesPackage = () => Object.keys(ownRequire().cache ?? {}).some((file) => /[\\/]better-sqlite3[\\/]/.test(file))
+  return usesBuiltIn && !usesPackage() ? ['node:sqlite'] : ['better-sqlite3', 'node:sqlite']
+}
+
+/** @internal The driver that was chosen; else the one that the process has loaded; else better-sqlite3 if installed. */
+export function loadSqliteDriver(chosen: DriverName | undefined): Driver {
+  let cause: unknown
+  for (const name of chosen === undefined ? byPreference() : [chosen]) {
+    try {
+      return load(name)
+    } catch (failure) {
+      cause ??= failure
+    }
+  }
+  const builtIn = `node:sqlite, which Node ${process.versions.node} lacks`
+  const installed = 'better-sqlite3: npm install better-sqlite3'
+  const needed = chosen === undefined ? `${builtIn}, or ${installed}` : chosen === 'node:sqlite' ? builtIn : installed
+  throw new UsageError('ERR_OPTION_INVALID', `sqliteStore needs ${needed}`, { cause })
+}
+
+/** @internal Whether a wait may help: another connection holds the lock, or this one is in the application's transaction. */
 export function isBusy(failure: unknown): boolean {
-  const { code, errcode } = Object(failure) as { code?: unknown; errcode?: unknown }
+  const { code, errcode, message } = Object(failure) as { code?: unknown; errcode?: unknown; message?: unknown }
+  if (message === 'cannot start a transaction within a transaction') return true
+  // `SQLITE_BUSY` and its extended codes, as each driver reports them.
   return typeof errcode === 'number' ? (errcode & 0xff) === 5 : String(code).startsWith('SQLITE_BUSY')
 }
