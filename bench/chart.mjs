@@ -1,8 +1,9 @@
 // Draws the README's chart from the core suite's results: `npm run bench -- core --chart`.
 import { writeFileSync } from 'node:fs'
+import { ifma } from './cpu.mjs'
 
-const LIBRARIES = ['ferrojwt', 'fast-jwt', 'jsonwebtoken', 'jose', '@node-rs/jsonwebtoken']
-const PANEL = { width: 400, height: 128, label: 150, bar: 185, row: 19 }
+const LIBRARIES = ['ferrojwt', 'fast-jwt', 'jsonwebtoken', 'jose', '@node-rs/jsonwebtoken', 'aws-jwt-verify']
+const PANEL = { width: 400, height: 147, label: 150, bar: 185, row: 19 }
 const MARGIN = { left: 20, top: 56 }
 
 const text = (x, y, content, attributes = '') => `<text x="${x}" y="${y}" ${attributes}>${content}</text>`
@@ -28,7 +29,7 @@ function panel({ title, rows }, index) {
 export function drawChart(results) {
   const width = MARGIN.left * 2 + PANEL.width * 2
   const height = MARGIN.top + Math.ceil(results.length / 2) * PANEL.height
-  const title = `Tokens per second, one call at a time, Node ${process.versions.node.split('.')[0]}. Longer is better.`
+  const title = `Tokens per second, one call at a time, default options, Node ${process.versions.node.split('.')[0]}, ${ifma}. Longer is better.`
   const svg = [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" role="img" font-family="sans-serif" font-size="12" fill="#1f2328">`,
     `<title>${title}</title>`,

@@ -1,8 +1,10 @@
 // Each rival at its best: keys parsed beforehand wherever it allows, no cache, and claims given ready made.
 // All check issuer, audience and expiry. @node-rs/jsonwebtoken has no way to keep a parsed key, and lacks ES512.
+// aws-jwt-verify only verifies, and has no HS or PS algorithms.
 import assert from 'node:assert/strict'
 import { createPrivateKey, createPublicKey, createSecretKey, subtle } from 'node:crypto'
 import nodeRs from '@node-rs/jsonwebtoken'
+import { JwtVerifier } from 'aws-jwt-verify'
 import { createSigner, createVerifier } from 'fast-jwt'
 import { importPKCS8, importSPKI, jwtVerify, SignJWT } from 'jose'
 import jsonwebtoken from 'jsonwebtoken'
@@ -42,7 +44,16 @@ export function fastJwtVerifier({ alg, secret, publicPem }, cache = false) {
   })
 }
 
-export async function rivalVerifiers(work, { async = false } = {}) {
+function awsVerifier(alg, keyObject) {
+  if (/^[HP]S/.test(alg)) return undefined
+  const verifier = JwtVerifier.create({ issuer, audience, jwksUri: `${issuer}/keys` })
+  // With its keys given, and called by `verifySync`, it fetches nothing.
+  verifier.cacheJwks({ keys: [{ ...keyObject.export({ format: 'jwk' }), kid: 'key-1', alg, use: 'sig' }] })
+  return verifier
+}
+
+/** `token` gives the token for an index, where that is to be more work than `work.token`. */
+export async function rivalVerifiers(work, { async = false, token = work.token } = {}) {
   const { alg, secret, publicPem, check } = work
   const key = secret ?? Buffer.from(publicPem)
   const keyObject = secret ? createSecretKey(secret) : createPublicKey(publicPem)
@@ -50,6 +61,7 @@ export async function rivalVerifiers(work, { async = false } = {}) {
   const options = { algorithms: [alg], issuer, audience }
   const validation = { algorithms: [alg], iss: [issuer], aud: [audience], leeway: 0 }
   const fastJwt = fastJwtVerifier(work)
+  const aws = awsVerifier(alg, keyObject)
 
   const entrants = (token) => {
     const rivals = {
@@ -57,6 +69,7 @@ export async function rivalVerifiers(work, { async = false } = {}) {
       jose: async (i) => check((await jwtVerify(token(i), cryptoKey, options)).payload.sub, i),
     }
     if (alg !== 'EdDSA') rivals.jsonwebtoken = (i) => check(jsonwebtoken.verify(token(i), keyObject, options).sub, i)
+    if (aws) rivals['aws-jwt-verify'] = (i) => check(aws.verifySync(token(i)).sub, i)
     if (alg === 'ES512') return rivals
     rivals['@node-rs/jsonwebtoken'] = (i) => check(nodeRs.verifySync(token(i), key, validation).sub, i)
     if (async) {
@@ -72,5 +85,5 @@ export async function rivalVerifiers(work, { async = false } = {}) {
       await assert.rejects(async () => verify(0), `${name} accepted a faulty token`)
     }
   }
-  return entrants(work.token)
+  return entrants(token)
 }

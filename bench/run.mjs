@@ -1,13 +1,24 @@
-// Usage: npm run bench -- [suite…] [--quick]
+// Usage: npm run bench -- [suite…] [--quick] [--no-ifma]
+import { spawnSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { ifma, WITHOUT_IFMA } from './cpu.mjs'
 import { missed, settings } from './race.mjs'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { quick: { type: 'boolean', default: false }, chart: { type: 'boolean', default: false } },
+  options: {
+    quick: { type: 'boolean', default: false },
+    chart: { type: 'boolean', default: false },
+    'no-ifma': { type: 'boolean', default: false },
+  },
 })
+if (values['no-ifma'] && !process.env.FERROJWT_NO_IFMA) {
+  // OpenSSL reads its switch as Node starts.
+  const env = { ...process.env, ...WITHOUT_IFMA }
+  process.exit(spawnSync(process.execPath, process.argv.slice(1), { stdio: 'inherit', env }).status ?? 1)
+}
 const folder = new URL('suites/', import.meta.url)
 const suites = readdirSync(folder)
   .filter((file) => file.endsWith('.mjs'))
@@ -20,7 +31,7 @@ if (unknown !== undefined) {
 }
 if (values.quick) Object.assign(settings, { rounds: 3, sliceMilliseconds: 3, warmUpMilliseconds: 5 })
 
-console.log(`Node ${process.version}, ${cpus()[0].model}, ${availableParallelism()} cores`)
+console.log(`Node ${process.version}, ${cpus()[0].model}, ${availableParallelism()} cores, ${ifma}`)
 console.log('Median time for one operation, ± half the interquartile range, and our rate over the fastest rival’s.')
 if (values.quick) console.log('--quick only shows that the benchmark runs: its figures mean nothing.')
 

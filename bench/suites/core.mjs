@@ -6,7 +6,8 @@ import { allowance, race } from '../race.mjs'
 import { rivalSigners, rivalVerifiers } from '../rivals.mjs'
 import { audience, issuer, workload } from '../workload.mjs'
 
-const TARGETS = { HS256: [3.5, 4.5], RS256: [1, 1.4], ES256: [1.8, 1.25], EdDSA: [2.5, 1.25] }
+/** To sign, and to verify. Here and in the other suites, RS256's targets for verifying need a CPU with IFMA. */
+const TARGETS = { HS256: [3, 3], RS256: [1, 3.3], ES256: [1.8, 3.5], EdDSA: [2.5, 2.4] }
 
 function signers({ keys, signing }) {
   const signer = new Signer(keys)

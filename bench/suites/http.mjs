@@ -3,16 +3,16 @@ import { JwtBuilder, KeyPair } from 'ferrojwt'
 import { load } from '../http/load.mjs'
 import { quantile, verdict } from '../race.mjs'
 
+/** `targets` has the ratio to reach for each number of connections. */
 const CONTESTS = [
-  { title: 'Express 5', ours: 'ferrojwt/express', rivals: ['express-jwt'], target: 1.3 },
+  { title: 'Express 5', ours: 'ferrojwt/express', rivals: ['express-jwt'], targets: { 1: 1.1, 64: 1.35 } },
   {
     title: 'Fastify 5',
     ours: 'ferrojwt/fastify',
     rivals: ['@fastify/jwt, jwtVerify', '@fastify/jwt, jwt.verify'],
-    target: 1.15,
+    targets: { 1: 1.1, 64: 1.75 },
   },
 ]
-const CONNECTIONS = 64
 const issuer = 'https://auth.example.com'
 const audience = 'orders'
 
@@ -31,7 +31,7 @@ function start(name, keys) {
     child.once('message', resolve).once('exit', () => reject(new Error(`the server for ${name} ended`)))
   })
   child.send({ name, pem: keys.toPublicPem(), issuer, audience })
-  return { name, child, port, rates: [] }
+  return { name, child, port }
 }
 
 /** A server that skipped the signature would win, so each must first refuse a forgery. */
@@ -42,42 +42,49 @@ async function checkRefuses(name, port, forged) {
 
 const median = (values) => quantile(values, 0.5)
 
+/** Each server's rates. They take turns, in a rotating order, so that a slow moment of the machine falls on all alike. */
+async function measure(ports, exchanges, connections, quick) {
+  const [rounds, seconds] = quick ? [1, 0.1] : [21, 0.4]
+  const rates = ports.map(() => [])
+  for (const port of ports) await load({ port, exchanges, connections, seconds: 5 * seconds })
+  for (let round = 0; round < rounds; round++) {
+    for (const step of ports.keys()) {
+      const index = (round + step) % ports.length
+      rates[index].push(await load({ port: ports[index], exchanges, connections, seconds }))
+    }
+  }
+  return rates
+}
+
+function report(title, names, rates, target) {
+  console.log(`\n${title}: requests a second, median (lowest to highest)`)
+  for (const [index, own] of rates.entries()) {
+    const [middle, lowest, highest] = [median(own), Math.min(...own), Math.max(...own)].map(Math.round)
+    console.log(`  ${names[index].padEnd(28)}${String(middle).padStart(8)}  (${lowest} to ${highest})`)
+  }
+  const [ours, ...others] = rates.map(median)
+  const ratio = ours / Math.max(...others)
+  verdict(title, `${ratio.toFixed(2)} times the best rival; target ${target}`, ratio >= target)
+}
+
 /** Requests per second of a guarded route. The load comes from this process, and each server has its own. */
 export default async function ({ quick }) {
-  const [rounds, seconds] = quick ? [1, 0.3] : [9, 1.5]
   const keys = KeyPair.generate('RS256')
   const exchanges = Array.from({ length: quick ? 50 : 1000 }, (_, i) => exchangeFor(`user-${i}`, keys))
   const forged = exchangeFor('user-0', KeyPair.generate('RS256'))
 
-  for (const { title, ours, rivals, target } of CONTESTS) {
-    const servers = [ours, ...rivals].map((name) => start(name, keys))
+  for (const { title, ours, rivals, targets } of CONTESTS) {
+    const names = [ours, ...rivals]
+    const servers = names.map((name) => start(name, keys))
     try {
       const ports = await Promise.all(servers.map((server) => server.port))
-      const measure = (index, time) => load({ port: ports[index], exchanges, connections: CONNECTIONS, seconds: time })
-      for (const [index, { name }] of servers.entries()) {
-        await checkRefuses(name, ports[index], forged)
-        await measure(index, 2 * seconds)
-      }
-      // Interleaved, and in a rotating order, so that a slow moment of the machine falls on all alike.
-      for (let round = 0; round < rounds; round++) {
-        for (const step of servers.keys()) {
-          const index = (round + step) % servers.length
-          servers[index].rates.push(await measure(index, seconds))
-        }
+      for (const [index, name] of names.entries()) await checkRefuses(name, ports[index], forged)
+      for (const [connections, target] of Object.entries(targets)) {
+        const rates = await measure(ports, exchanges, Number(connections), quick)
+        report(`${title}, RS256, ${connections} at a time`, names, rates, target)
       }
     } finally {
       for (const { child } of servers) child.kill()
     }
-
-    console.log(
-      `\n${title}, RS256, ${CONNECTIONS} connections: requests a second, median of ${rounds} (lowest to highest)`,
-    )
-    for (const { name, rates } of servers) {
-      const [middle, lowest, highest] = [median(rates), Math.min(...rates), Math.max(...rates)].map(Math.round)
-      console.log(`  ${name.padEnd(28)}${String(middle).padStart(8)}  (${lowest} to ${highest})`)
-    }
-    const [own, ...others] = servers.map(({ rates }) => median(rates))
-    const ratio = own / Math.max(...others)
-    verdict(title, `${ratio.toFixed(2)} times the best rival; target ${target}`, ratio >= target)
   }
 }

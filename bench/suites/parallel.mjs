@@ -5,7 +5,6 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Signer, Verifier } from 'ferrojwt'
 import { quantile, race, verdict } from '../race.mjs'
 import { rivalSigners, rivalVerifiers } from '../rivals.mjs'
-import { tabledVerifier } from '../tabled.mjs'
 import { audience, issuer, workload } from '../workload.mjs'
 
 const inFlight = 64
@@ -28,11 +27,11 @@ function many(verifier, { token, check }, size) {
 }
 
 /** How late a timer of 1 ms fires, and how long a file operation takes, while `operation` runs flat out. */
-async function loopDelay(name, operation, milliseconds) {
+async function loopDelay(name, operation, milliseconds, loops) {
   const delay = monitorEventLoopDelay({ resolution: 1 })
   let running = true
   let next = 0
-  const lanes = Array.from({ length: inFlight }, async () => {
+  const lanes = Array.from({ length: loops }, async () => {
     while (running) await operation(next++)
   })
   delay.enable()
@@ -53,27 +52,22 @@ async function loopDelay(name, operation, milliseconds) {
 
 export default async function ({ quick }) {
   const pace = quick ? {} : LONG_TURNS
-  for (const alg of ['RS256', 'ES256', 'EdDSA']) {
+  for (const [alg, target] of Object.entries({ RS256: 3.5, ES256: 3.8, EdDSA: 2.3 })) {
     const work = workload(alg)
-    const through = (verifier) => async (i) => work.check((await verifier.verifyAsync(work.token(i))).sub, i)
     const verifier = new Verifier(work.publicKey, { issuer, audience })
     const ours = {
-      verifyAsync: through(verifier),
+      verifyAsync: async (i) => work.check((await verifier.verifyAsync(work.token(i))).sub, i),
       'verifyMany, 64 tokens': many(verifier, work, inFlight),
       'verifyMany, 1,024 tokens': many(verifier, work, 1024),
     }
-    if (alg !== 'RS256') ours['verifyAsync, precompute'] = through(await tabledVerifier(work))
     const rivals = await rivalVerifiers(work, { async: true })
     const title = `${alg} verify, ${inFlight} in flight`
-    const { rows, best } = await race({ title, ours, rivals, inFlight, pace, target: 2 })
+    const { rows, best } = await race({ title, ours, rivals, inFlight, pace, target })
     verdict(title, 'target 2× for verifyMany', best.median / rows[1].median >= 2)
-    await loopDelay('verifyAsync', ours.verifyAsync, quick ? 50 : 2000)
-    await loopDelay('jose', rivals.jose, quick ? 50 : 2000)
-    await race({
-      title: `${alg} verify, a lone async call`,
-      ours: { verifyAsync: ours.verifyAsync },
-      rivals: { jose: rivals.jose },
-    })
+    const milliseconds = quick ? 50 : 1500
+    await loopDelay('verifyAsync', ours.verifyAsync, milliseconds, inFlight)
+    await loopDelay('verifyAsync, awaited in one loop', ours.verifyAsync, milliseconds, 1)
+    await loopDelay('jose', rivals.jose, milliseconds, inFlight)
   }
 
   const work = workload('RS256')
