@@ -3,7 +3,7 @@ import { promisify } from 'node:util'
 import test from 'ava'
 
 const program = `
-  import { oversized } from './__test__/support/oversized.mjs'
+  import { oversized } from './testbed/oversized.mjs'
   const cases = oversized()
   const before = process.memoryUsage.rss() / 1024
   const messages = Object.fromEntries(cases.map(({ name, refuse }) => [name, refuse().message]))
@@ -15,7 +15,13 @@ test('input past each limit is refused for that reason, under a heap of 64 MiB a
   t.true(grewKiB < 16 * 1024, `grew by ${grewKiB} KiB`)
   for (const [name, reason] of Object.entries({
     'claims 40,000 deep': /deeper than 32/,
-    'a key set of 2,000 keys': /256/,
+    'a key set of 5,000 keys': /4096/,
+    'a JWS with 17 signatures': /most is 16/,
+    'a JWE with 17 recipients': /most is 16/,
+    'a message that asks for 160,000 rounds in all': /160000 rounds/,
+    'a message 40,000 deep': /deeper than 32/,
+    'a chain of 2,000 certificates': /8 certificates/,
+    'a Fernet token of 11 MB against 256 keys': /1048576/,
     'an RSA key of 800,000 bits': /8192/,
     'a key file that asks for 8 million rounds': /8388607 PBKDF2 rounds/,
   })) {

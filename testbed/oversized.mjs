@@ -2,7 +2,23 @@
 // cap, and the benchmark times them.
 import { createCipheriv, createPrivateKey, randomBytes } from 'node:crypto'
 import { deflateRawSync } from 'node:zlib'
-import { decryptJwe, encryptJwe, Fernet, Jwks, KeyPair, PublicKey, SecretKey, verify } from 'ferrojwt'
+import {
+  decryptJwe,
+  decryptJweJson,
+  encryptJwe,
+  encryptJweJson,
+  Fernet,
+  Jwks,
+  KeyPair,
+  PublicKey,
+  SecretKey,
+  signJwsJson,
+  verify,
+  verifyJws,
+  verifyJwsJson,
+} from 'ferrojwt'
+import { trustedChain } from 'ferrojwt/x509'
+import { CA, issue } from './pki.mjs'
 import { handMade, secret, segment } from './signed.mjs'
 
 const MIB = 2 ** 20
@@ -34,6 +50,14 @@ export function oversized() {
   // Trimming lays the string out in memory now, as one that was read from somewhere would be.
   const huge = 'A'.repeat(32 * MIB).trim()
   const brackets = '['.repeat(40_000)
+  const signed = signJwsJson('text', [{ key: secret }])
+  const sealed = encryptJweJson('text', [{ key: password }])
+  const withRecipients = (count) => ({ ...sealed, recipients: Array(count).fill(sealed.recipients[0]) })
+  const bomb = zipBomb(direct)
+  const [bombHeader, , iv, ciphertext, tag] = bomb.split('.')
+  const manyKeys = new Fernet(Array.from({ length: 256 }, Fernet.generateKey))
+  const chain = trustedChain({ roots: issue('root', { extensions: CA }).pem, allowAnyLeaf: true })
+  const withChain = (x5c) => handMade({}, { alg: 'ES256', x5c })
 
   const cases = {
     'a token of 32 MiB': ['ERR_TOKEN_TOO_LARGE', verify, huge, secret],
@@ -45,7 +69,7 @@ export function oversized() {
     'a key of 32 MiB': ['ERR_KEY_INVALID', PublicKey.from, huge],
     'a key set of 32 MiB': ['ERR_KEY_INVALID', Jwks.fromJson, huge],
     'a key set 40,000 deep': ['ERR_KEY_INVALID', Jwks.fromJson, `{"keys":${brackets}`],
-    'a key set of 2,000 keys': ['ERR_KEY_INVALID', Jwks.fromJson, JSON.stringify({ keys: Array(2000).fill(jwk) })],
+    'a key set of 5,000 keys': ['ERR_KEY_INVALID', Jwks.fromJson, JSON.stringify({ keys: Array(5000).fill(jwk) })],
     'an RSA key of 800,000 bits': [
       'ERR_KEY_INVALID',
       PublicKey.from,
@@ -58,7 +82,44 @@ export function oversized() {
       costlyKeyFile(),
       { passphrase: 'passphrase' },
     ],
-    'content that inflates to 40 MiB': ['ERR_TOKEN_TOO_LARGE', decryptJwe, zipBomb(direct), direct],
+    'content that inflates to 40 MiB': ['ERR_TOKEN_TOO_LARGE', decryptJwe, bomb, direct],
+    'a message that inflates to 40 MiB': [
+      'ERR_TOKEN_TOO_LARGE',
+      decryptJweJson,
+      { protected: bombHeader, iv, ciphertext, tag },
+      direct,
+    ],
+    'a detached payload of 32 MiB': ['ERR_TOKEN_TOO_LARGE', verifyJws, handMade(''), secret, { payload: huge }],
+    'a message of 32 MiB, as text': ['ERR_TOKEN_TOO_LARGE', verifyJwsJson, huge, secret],
+    'a message of 32 MiB, as an object': ['ERR_TOKEN_TOO_LARGE', decryptJweJson, { ...sealed, aad: huge }, password],
+    'a message with a list of 2³¹ places': [
+      'ERR_TOKEN_TOO_LARGE',
+      verifyJwsJson,
+      { signatures: Array(2 ** 31) },
+      secret,
+    ],
+    'a message 40,000 deep': ['ERR_TOKEN_MALFORMED', verifyJwsJson, `{"header":${brackets}`, secret],
+    'a JWS with 17 signatures': [
+      'ERR_TOKEN_TOO_LARGE',
+      verifyJwsJson,
+      { ...signed, signatures: Array(17).fill(signed.signatures[0]) },
+      secret,
+    ],
+    'a JWE with 17 recipients': ['ERR_TOKEN_TOO_LARGE', decryptJweJson, withRecipients(17), password],
+    'a message that asks for 160,000 rounds in all': [
+      'ERR_ALGORITHM_NOT_ALLOWED',
+      decryptJweJson,
+      withRecipients(16),
+      password,
+    ],
+    'a Fernet token of 11 MB against 256 keys': [
+      'ERR_TOKEN_TOO_LARGE',
+      (token) => manyKeys.decrypt(token),
+      huge.slice(0, 11e6),
+    ],
+    'a chain of 2,000 certificates': ['ERR_TOKEN_TOO_LARGE', verify, withChain(Array(2000).fill('AAAA')), chain],
+    'a certificate of 40,000 bytes': ['ERR_TOKEN_TOO_LARGE', verify, withChain([huge.slice(0, 40_000)]), chain],
+    'roots of 1 MiB': ['ERR_KEY_INVALID', trustedChain, { roots: huge.slice(0, MIB), allowAnyLeaf: true }],
   }
   return Object.entries(cases).map(([name, [code, call, ...args]]) => ({
     name,

@@ -118,3 +118,16 @@ test('anything else is refused as a key, and no key is shown', (t) => {
   }
   t.is(inspect(fernet, { showHidden: true }) + JSON.stringify(fernet), 'Fernet {}{}')
 })
+
+test('the more keys there are, the shorter the longest token, unless maxTokenBytes says otherwise', (t) => {
+  const many = new Fernet([key, ...Array.from({ length: 255 }, Fernet.generateKey)])
+  const [fits, large] = [700_000, 800_000].map((bytes) => fernet.encrypt(Buffer.alloc(bytes)))
+  const tooLarge = { code: 'ERR_TOKEN_TOO_LARGE', message: /maxTokenBytes is 1048576/ }
+  t.is(many.decrypt(fits).length, 700_000)
+  t.throws(() => many.decrypt(large), tooLarge)
+  t.throws(() => many.rotate(large), tooLarge)
+  const roomy = { maxTokenBytes: 2 ** 21 }
+  t.is(many.decrypt(many.rotate(large, roomy), roomy).length, 800_000)
+  const sixteen = new Fernet([key, ...Array.from({ length: 15 }, Fernet.generateKey)])
+  t.is(sixteen.decrypt(fernet.encrypt(Buffer.alloc(2 ** 23))).length, 2 ** 23)
+})

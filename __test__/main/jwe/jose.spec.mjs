@@ -40,10 +40,11 @@ const DIRECT_BYTES = [16, 24, 32, 32, 48, 64]
 const pairings = [
   ['dir', '', (enc) => secret(DIRECT_BYTES[ENCS.indexOf(enc)], 'dir')],
   ...['A128KW', 'A128GCMKW'].map((alg) => [alg, '', () => secret(16, alg)]),
+  ...['A192KW', 'A192GCMKW'].map((alg) => [alg, '', () => secret(24, alg)]),
   ...['A256KW', 'A256GCMKW'].map((alg) => [alg, '', () => secret(32, alg)]),
-  ...['PBES2-HS256+A128KW', 'PBES2-HS512+A256KW'].map((alg) => [alg, '', () => secret(20, alg)]),
-  ...['RSA-OAEP', 'RSA-OAEP-256'].map((alg) => [alg, '', () => rsa]),
-  ...['ECDH-ES', 'ECDH-ES+A128KW', 'ECDH-ES+A256KW'].flatMap((alg) =>
+  ...['PBES2-HS256+A128KW', 'PBES2-HS384+A192KW', 'PBES2-HS512+A256KW'].map((alg) => [alg, '', () => secret(20, alg)]),
+  ...['RSA-OAEP', 'RSA-OAEP-256', 'RSA-OAEP-384', 'RSA-OAEP-512'].map((alg) => [alg, '', () => rsa]),
+  ...['ECDH-ES', 'ECDH-ES+A128KW', 'ECDH-ES+A192KW', 'ECDH-ES+A256KW'].flatMap((alg) =>
     Object.entries(curves).map(([curve, keys]) => [alg, ` on ${curve}`, () => keys]),
   ),
 ]

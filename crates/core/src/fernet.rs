@@ -113,6 +113,15 @@ impl Fernet {
         Ok(Message { timestamp: parts.timestamp, plaintext: plaintext.ok_or_else(decryption_failed)? })
     }
 
+    /// Text for each key that is equal for equal keys and gives nothing of them away.
+    pub fn fingerprints(&self) -> Vec<String> {
+        let tag = |key: &FernetKey| mac::compute(Hash::Sha256, &key.0, &[b"fingerprint"]);
+        std::iter::once(&self.current)
+            .chain(&self.older)
+            .map(|key| crate::base64url::encode(tag(key).as_ref()))
+            .collect()
+    }
+
     /// The same message under the current key. It keeps its timestamp, so rotation makes no token younger.
     pub fn rotate(&self, token: &[u8]) -> Result<String> {
         let Message { timestamp, plaintext } = self.decrypt(token)?;

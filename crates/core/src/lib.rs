@@ -13,6 +13,7 @@ pub mod jws;
 pub mod key;
 pub mod password;
 pub mod precompute;
+pub mod x509;
 
 pub use algorithm::Algorithm;
 pub use error::{Code, Error, Result};

@@ -56,6 +56,11 @@ impl FernetKeys {
     }
 
     #[napi(catch_unwind)]
+    pub fn fingerprints(&self) -> Vec<String> {
+        self.0.fingerprints()
+    }
+
+    #[napi(catch_unwind)]
     pub fn rotate(&self, token: Text) -> Result<String> {
         self.0.rotate(&token).map_err(to_js)
     }

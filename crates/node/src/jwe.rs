@@ -1,7 +1,7 @@
 //! Compact JWE.
 
 use ferrojwt_core::json;
-use ferrojwt_core::jwe::{self, Caps, Choices};
+use ferrojwt_core::jwe::{self, Caps, Choices, Encryption, Management};
 use ferrojwt_core::key::Key;
 use napi_derive::napi;
 use zeroize::Zeroizing;
@@ -13,9 +13,9 @@ use crate::pool::{Cost, submit};
 use crate::text::{Ascii, Bytes, Text};
 
 /// Stretching a password must not hold up public-key work.
-fn cost(keys: &[KeyHandle]) -> Cost {
+pub(crate) fn cost<'a>(keys: impl IntoIterator<Item = &'a KeyHandle>) -> Cost {
     let is_password = |key: &Key| key.algorithm().name.starts_with("PBES2");
-    if keys.iter().any(|key| is_password(&key.0)) { Cost::Slow } else { Cost::Quick }
+    if keys.into_iter().any(|key| is_password(&key.0)) { Cost::Slow } else { Cost::Quick }
 }
 
 #[napi(catch_unwind)]
@@ -44,45 +44,48 @@ pub fn jwe_encrypt_later(
     iterations: Option<u32>,
 ) {
     let plaintext = Zeroizing::new(plaintext.to_vec());
-    submit(&mailbox, ticket, cost(std::slice::from_ref(&key)), move || {
+    submit(&mailbox, ticket, cost([&key]), move || {
         let choices = Choices { alg: alg.as_deref(), enc: enc.as_deref(), iterations, header: &header };
         jwe::encrypt(&key.0, &plaintext, &choices).map(Ascii)
     });
 }
 
-fn decrypt(
-    keys: &[KeyHandle],
-    token: &[u8],
-    max_iterations: Option<u32>,
-    max_inflated_bytes: Option<u32>,
-) -> ferrojwt_core::Result<Vec<u8>> {
+/// The names of `alg` and of `enc`. A set of either has a bit for each place in its list.
+#[napi]
+pub fn jwe_algorithms() -> (Vec<&'static str>, Vec<&'static str>) {
+    (Management::ALL.map(|it| it.name).into(), Encryption::ALL.map(|it| it.name).into())
+}
+
+/// The options of a decrypting call, as they were read.
+#[napi(object, object_to_js = false)]
+pub struct CapsInput {
+    pub max_iterations: Option<u32>,
+    pub max_inflated_bytes: Option<u32>,
+    pub key_algorithms: Option<u32>,
+    pub content_algorithms: Option<u32>,
+}
+
+pub(crate) fn caps(given: Option<CapsInput>) -> Caps {
     let default = Caps::default();
-    let caps = Caps {
-        iterations: max_iterations.unwrap_or(default.iterations),
-        inflated_bytes: max_inflated_bytes.map_or(default.inflated_bytes, |bytes| bytes as usize),
-    };
-    jwe::decrypt(&keys.iter().map(|key| &*key.0).collect::<Vec<_>>(), token, caps)
+    given.map_or(default, |given| Caps {
+        iterations: given.max_iterations.unwrap_or(default.iterations),
+        inflated_bytes: given.max_inflated_bytes.map_or(default.inflated_bytes, |bytes| bytes as usize),
+        managements: given.key_algorithms.unwrap_or(default.managements),
+        encryptions: given.content_algorithms.unwrap_or(default.encryptions),
+    })
+}
+
+pub(crate) fn borrow(keys: &[KeyHandle]) -> Vec<&Key> {
+    keys.iter().map(|key| &*key.0).collect()
+}
+
+fn decrypt(keys: &[KeyHandle], token: &[u8], given: Option<CapsInput>) -> ferrojwt_core::Result<Vec<u8>> {
+    jwe::decrypt(&borrow(keys), token, caps(given))
 }
 
 #[napi(catch_unwind)]
-pub fn jwe_decrypt(
-    keys: Vec<KeyHandle>,
-    token: Text,
-    max_iterations: Option<u32>,
-    max_inflated_bytes: Option<u32>,
-) -> Result<Bytes> {
-    decrypt(&keys, &token, max_iterations, max_inflated_bytes).map(Bytes).map_err(to_js)
-}
-
-/// The plaintext as text that `parseClaims` may read.
-#[napi(catch_unwind)]
-pub fn jwe_decrypt_json(
-    keys: Vec<KeyHandle>,
-    token: Text,
-    max_iterations: Option<u32>,
-    max_inflated_bytes: Option<u32>,
-) -> Result<String> {
-    decrypt(&keys, &token, max_iterations, max_inflated_bytes).and_then(json::admit).map_err(to_js)
+pub fn jwe_decrypt(keys: Vec<KeyHandle>, token: Text, caps: Option<CapsInput>) -> Result<Bytes> {
+    decrypt(&keys, &token, caps).map(Bytes).map_err(to_js)
 }
 
 #[napi]
@@ -91,10 +94,24 @@ pub fn jwe_decrypt_later(
     ticket: u32,
     keys: Vec<KeyHandle>,
     token: Text,
-    max_iterations: Option<u32>,
-    max_inflated_bytes: Option<u32>,
+    caps: Option<CapsInput>,
 ) {
-    submit(&mailbox, ticket, cost(&keys), move || {
-        decrypt(&keys, &token, max_iterations, max_inflated_bytes).map(Bytes)
-    });
+    submit(&mailbox, ticket, cost(&keys), move || decrypt(&keys, &token, caps).map(Bytes));
+}
+
+/// The plaintext as text that `parseClaims` may read.
+#[napi(catch_unwind)]
+pub fn jwe_decrypt_claims(keys: Vec<KeyHandle>, token: Text, caps: Option<CapsInput>) -> Result<String> {
+    decrypt(&keys, &token, caps).and_then(json::admit).map_err(to_js)
+}
+
+#[napi]
+pub fn jwe_decrypt_claims_later(
+    mailbox: MailboxHandle,
+    ticket: u32,
+    keys: Vec<KeyHandle>,
+    token: Text,
+    caps: Option<CapsInput>,
+) {
+    submit(&mailbox, ticket, cost(&keys), move || decrypt(&keys, &token, caps).and_then(json::admit));
 }

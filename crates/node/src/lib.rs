@@ -6,14 +6,17 @@ pub mod error;
 pub mod fernet;
 pub mod handle;
 pub mod jwe;
+pub mod jwe_message;
 pub mod jwks;
 pub mod jws;
+pub mod jws_message;
 pub mod keys;
 pub mod mailbox;
 pub mod password;
 pub mod pool;
 pub mod precompute;
 pub mod text;
+pub mod x509;
 
 /// Lets the JavaScript layer refuse a binary from another release.
 #[napi_derive::napi]

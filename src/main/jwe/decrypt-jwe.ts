@@ -1,75 +1,64 @@
-import { JWS_READERS } from '../jws/options'
 import type { KeyMaterial } from '../keys/material'
-import { callNative, native } from '../native/binding'
-import { later } from '../native/pool'
-import { type Read, readOptions } from '../options/read'
-import { integer } from '../options/values'
-import { checkToken, DEFAULT_MAX_TOKEN_BYTES, MAX_TOKEN_BYTES } from '../token'
-import { MAX_ITERATIONS } from './encrypt-jwe'
+import { callNative, type MailboxHandle, native } from '../native/binding'
+import { paced } from '../native/pace'
+import { readOptions } from '../options/read'
+import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
+import { decryptingMicros } from './cost'
+import { CAP_READERS, type Caps, type DecryptJweOptions, nativeCaps } from './decrypt-options'
 import { decryptedHeader, type JweHeader } from './header'
-import { type DecryptionKeys, decryptionKeys, isSlow } from './keys'
-
-/** The options of {@link decryptJwe}: the most work that a token can ask for. */
-export interface DecryptJweOptions {
-  /** The longest token to read: 64 KiB by default, 16 MiB at most. */
-  readonly maxTokenBytes?: number
-  /** The most that a compressed (`zip`) plaintext may inflate to: 256 KiB by default, 16 MiB at most. */
-  readonly maxInflatedBytes?: number
-  /** The most PBES2 rounds (`p2c`) to run for a token: 10,000 by default. */
-  readonly maxIterations?: number
-}
+import { type DecryptionKeys, decryptionKeys } from './keys'
 
 /** What {@link decryptJwe} returns. */
 export interface DecryptedJwe {
+  /** The protected header, frozen. */
   readonly header: JweHeader
+  /** The content, inflated if it was compressed. */
   readonly plaintext: Uint8Array
 }
 
-/** @internal */
-export const CAP_READERS = {
-  maxTokenBytes: JWS_READERS.maxTokenBytes,
-  maxInflatedBytes: integer(1, MAX_TOKEN_BYTES),
-  maxIterations: integer(1, MAX_ITERATIONS),
+type Arguments = Parameters<typeof native.jweDecrypt>
+
+/** @internal A native decryption in its two forms. */
+export interface Unsealer<Plaintext> {
+  now(...parameters: Arguments): Plaintext
+  later(mailbox: MailboxHandle, ticket: number, ...parameters: Arguments): void
 }
+
+/** @internal */
+export const AS_BYTES: Unsealer<Uint8Array> = { now: native.jweDecrypt, later: native.jweDecryptLater }
+/** @internal Gives text for `parseClaims`. */
+export const AS_CLAIMS: Unsealer<string> = { now: native.jweDecryptClaims, later: native.jweDecryptClaimsLater }
 
 /** @internal A token of a fit size, with the keys and caps to decrypt it under. */
 export class Envelope {
   readonly keys: readonly KeyMaterial[]
   readonly #token: string
-  readonly #caps: Read<typeof CAP_READERS>
+  readonly #caps: Caps
 
-  constructor(token: unknown, keys: unknown, caps: Read<typeof CAP_READERS>) {
+  constructor(token: unknown, keys: unknown, caps: Caps) {
     this.keys = decryptionKeys(keys)
     this.#token = checkToken(token, caps.maxTokenBytes ?? DEFAULT_MAX_TOKEN_BYTES)
     this.#caps = caps
   }
 
-  /** Whether the async calls should send it to the pool. */
-  get slow(): boolean {
-    return this.keys.some(isSlow)
-  }
-
-  open(): DecryptedJwe {
-    return this.#withHeader(callNative(() => native.jweDecrypt(...this.#arguments())))
-  }
-
-  /** As `open`, with the plaintext as text for `parseClaims`. */
-  openJson(): { header: JweHeader; plaintext: string } {
-    return this.#withHeader(callNative(() => native.jweDecryptJson(...this.#arguments())))
-  }
-
-  async openLater(): Promise<DecryptedJwe> {
-    return this.#withHeader(
-      await later<Uint8Array>((mailbox, ticket) => native.jweDecryptLater(mailbox, ticket, ...this.#arguments())),
-    )
-  }
-
-  #arguments(): Parameters<typeof native.jweDecrypt> {
-    return [this.keys.map((key) => key.handle), this.#token, this.#caps.maxIterations, this.#caps.maxInflatedBytes]
-  }
-
-  #withHeader<Plaintext>(plaintext: Plaintext): { header: JweHeader; plaintext: Plaintext } {
+  open<Plaintext>(unsealer: Unsealer<Plaintext>): { header: JweHeader; plaintext: Plaintext } {
+    const plaintext = callNative(() => unsealer.now(...this.#arguments()))
     return { header: decryptedHeader(this.#token), plaintext }
+  }
+
+  async openAsync<Plaintext>(unsealer: Unsealer<Plaintext>): Promise<{ header: JweHeader; plaintext: Plaintext }> {
+    const token = this.#token
+    const outline = { bytes: token.length, recipients: 1, protectedHeader: token.slice(0, token.indexOf('.')) }
+    const plaintext = await paced(
+      decryptingMicros(this.keys, outline, this.#caps),
+      () => callNative(() => unsealer.now(...this.#arguments())),
+      (mailbox, ticket) => unsealer.later(mailbox, ticket, ...this.#arguments()),
+    )
+    return { header: decryptedHeader(token), plaintext }
+  }
+
+  #arguments(): Arguments {
+    return [this.keys.map((key) => key.handle), this.#token, nativeCaps(this.#caps)]
   }
 }
 
@@ -84,15 +73,14 @@ export class Envelope {
  * ```
  */
 export function decryptJwe(token: string, key: DecryptionKeys, options?: DecryptJweOptions): DecryptedJwe {
-  return new Envelope(token, key, readOptions('decryptJwe', options, CAP_READERS)).open()
+  return new Envelope(token, key, readOptions('decryptJwe', options, CAP_READERS)).open(AS_BYTES)
 }
 
-/** As {@link decryptJwe}, with public-key and password work off the event loop. */
+/** As {@link decryptJwe}. Slow work, or much of it, leaves the event loop. */
 export async function decryptJweAsync(
   token: string,
   key: DecryptionKeys,
   options?: DecryptJweOptions,
 ): Promise<DecryptedJwe> {
-  const envelope = new Envelope(token, key, readOptions('decryptJweAsync', options, CAP_READERS))
-  return envelope.slow ? envelope.openLater() : envelope.open()
+  return new Envelope(token, key, readOptions('decryptJweAsync', options, CAP_READERS)).openAsync(AS_BYTES)
 }

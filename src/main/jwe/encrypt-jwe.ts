@@ -3,11 +3,12 @@ import { headerMembers } from '../jws/write-header'
 import type { KeyMaterial } from '../keys/material'
 import { verificationKey } from '../keys/resolve'
 import { callNative, native } from '../native/binding'
-import { later } from '../native/pool'
+import { paced } from '../native/pace'
 import { optional, type Read, readOptions } from '../options/read'
 import { integer, text } from '../options/values'
 import type { ContentEncryptionAlgorithm, KeyManagementAlgorithm } from './algorithms'
-import { type EncryptionKey, isSlow } from './keys'
+import { encryptingMicros } from './cost'
+import type { EncryptionKey } from './keys'
 import { plaintext } from './plaintext'
 
 /** How to encrypt. The key decides what is left out, and no choice can go beyond what it allows. */
@@ -53,11 +54,12 @@ export function sealAsync(
   members: Members,
   choices: Choices,
 ): string | Promise<string> {
-  if (!isSlow(key)) return seal(bytes, key, members, choices)
   const { alg, enc, iterations } = choices
-  const header = headerJson(key, members)
-  return later((mailbox, ticket) =>
-    native.jweEncryptLater(mailbox, ticket, key.handle, bytes, header, alg, enc, iterations),
+  const parameters = [key.handle, bytes, headerJson(key, members), alg, enc, iterations] as const
+  return paced(
+    encryptingMicros([key], bytes.length, iterations),
+    () => callNative(() => native.jweEncrypt(...parameters)),
+    (mailbox, ticket) => native.jweEncryptLater(mailbox, ticket, ...parameters),
   )
 }
 
@@ -75,7 +77,7 @@ export function encryptJwe(data: string | Uint8Array, key: EncryptionKey, option
   return seal(plaintext(data, 'the plaintext'), verificationKey(key), read.header, read)
 }
 
-/** As {@link encryptJwe}, with public-key and password work off the event loop. */
+/** As {@link encryptJwe}. Slow work, or much of it, leaves the event loop. */
 export async function encryptJweAsync(
   data: string | Uint8Array,
   key: EncryptionKey,

@@ -1,9 +1,11 @@
 import { types } from 'node:util'
+import { makeComparable } from '../comparable'
 import { describeType } from '../describe'
 import { invalidKey } from '../keys/material'
 import { callNative, type FernetKeys, native } from '../native/binding'
 import { optional, readOptions } from '../options/read'
 import { clock, type Duration, duration, type Now, systemClock } from '../options/time'
+import { integer } from '../options/values'
 import { checkToken, MAX_TOKEN_BYTES } from '../token'
 import { keyList } from './keys'
 import { plaintext } from './plaintext'
@@ -20,9 +22,13 @@ export interface FernetDecryptOptions {
   maxAge?: Duration
   /** The time to judge `maxAge` by. Default: the machine's clock. */
   now?: Now | undefined
+  /** The longest token to read, 16 MiB at most. Default: 16 MiB, or with more than 16 keys 256 MiB over their number. */
+  maxTokenBytes?: number
 }
 
 const MAX_KEYS = 256
+/** A forged token is hashed once for each key. By default, no more than this is hashed in all. */
+const MAX_HASHED_BYTES = 256 * 1024 * 1024
 const MAX_KEY_FILE_BYTES = 1024
 
 function keyText(key: unknown): string {
@@ -33,7 +39,8 @@ function keyText(key: unknown): string {
 }
 
 const ENCRYPT_READERS = { now: optional(clock) }
-const DECRYPT_READERS = { maxAge: duration, now: optional(clock) }
+const ROTATE_READERS = { maxTokenBytes: integer(1, MAX_TOKEN_BYTES) }
+const DECRYPT_READERS = { ...ROTATE_READERS, maxAge: duration, now: optional(clock) }
 
 /**
  * Fernet tokens, as Python's `cryptography` writes and reads them. A token hides its contents but not when it was made.
@@ -47,6 +54,7 @@ const DECRYPT_READERS = { maxAge: duration, now: optional(clock) }
  */
 export class Fernet {
   readonly #keys: FernetKeys
+  readonly #maxBytes: number
 
   /**
    * Takes a key, or a list with the newest first: the first encrypts, and all decrypt. Bytes are the key's text, as read
@@ -55,6 +63,8 @@ export class Fernet {
   constructor(keys: string | Uint8Array | readonly (string | Uint8Array)[]) {
     const texts = keyList(keys, MAX_KEYS, keyText)
     this.#keys = callNative(() => native.fernetKeys(texts))
+    this.#maxBytes = Math.min(MAX_TOKEN_BYTES, Math.floor(MAX_HASHED_BYTES / texts.length))
+    makeComparable(this, () => this.#keys.fingerprints())
   }
 
   /** A new random key: 32 bytes in base64url. */
@@ -73,11 +83,14 @@ export class Fernet {
   decrypt(token: string, options?: FernetDecryptOptions): Uint8Array {
     const read = readOptions('Fernet.decrypt', options, DECRYPT_READERS)
     const now = (read.now ?? systemClock)()
-    return callNative(() => this.#keys.decrypt(checkToken(token, MAX_TOKEN_BYTES), read.maxAge, now))
+    return callNative(() =>
+      this.#keys.decrypt(checkToken(token, read.maxTokenBytes ?? this.#maxBytes), read.maxAge, now),
+    )
   }
 
   /** Encrypts a token's contents anew with the first key. The new token keeps the old one's timestamp. */
-  rotate(token: string): string {
-    return callNative(() => this.#keys.rotate(checkToken(token, MAX_TOKEN_BYTES)))
+  rotate(token: string, options?: Pick<FernetDecryptOptions, 'maxTokenBytes'>): string {
+    const { maxTokenBytes = this.#maxBytes } = readOptions('Fernet.rotate', options, ROTATE_READERS)
+    return callNative(() => this.#keys.rotate(checkToken(token, maxTokenBytes)))
   }
 }

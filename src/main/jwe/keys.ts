@@ -31,8 +31,3 @@ export function keyList<Key>(input: unknown, most: number, read: (key: unknown) 
   }
   return Array.from(input, read)
 }
-
-/** @internal Public-key work and password stretching are worth the hop to another thread; AES is not. */
-export function isSlow(key: KeyMaterial): boolean {
-  return key.kind !== 'secret' || key.alg.startsWith('PBES2')
-}

@@ -31,11 +31,31 @@ export function parseHeader(token: string): ParsedHeader {
     return found
   }
   const header = deepFreeze(JSON.parse(callNative(() => native.readHeader(token))) as JwsHeader)
-  const algorithm = ALGORITHMS.get(header.alg)
-  if (algorithm === undefined) {
-    throw new TokenError('ERR_ALGORITHM_NOT_ALLOWED', `the token's algorithm ${quote(header.alg)} is never accepted`)
-  }
-  return { header, algorithm, prefix, remembered: false }
+  return { header, algorithm: algorithmOf(header), prefix, remembered: false }
+}
+
+/** The algorithm that a header names, which must be one of ours. */
+export function algorithmOf({ alg }: JwsHeader): SignatureAlgorithm {
+  const algorithm = ALGORITHMS.get(alg)
+  if (algorithm !== undefined) return algorithm
+  throw new TokenError(
+    'ERR_ALGORITHM_NOT_ALLOWED',
+    `the token's algorithm ${quote(alg)} is never accepted${advice(alg)}`,
+  )
+}
+
+const XML_SIGNATURE = /^https?:\/\/www\.w3\.org\/[^#]{1,40}#(?:(hmac|rsa|ecdsa)-sha(256|384|512)$)?/
+const FAMILIES: Record<string, string> = { hmac: 'HS', rsa: 'RS', ecdsa: 'ES' }
+
+/** .NET has two constants for each algorithm, and writes whichever it is given. */
+function advice(alg: string): string {
+  const [found, family, bits] = XML_SIGNATURE.exec(alg) ?? []
+  if (found === undefined) return ''
+  const name = family === undefined ? "JOSE's name, such as RS256" : `${FAMILIES[family]}${bits}`
+  return (
+    `: that is a name from XML Signature, and the issuer must write ${name} ` +
+    '(in .NET, use the SecurityAlgorithms constant whose name does not end in "Signature")'
+  )
 }
 
 /** Call once a signature has held, so that forged tokens cannot push out the headers of real ones. */

@@ -1,37 +1,62 @@
 import type { SigningKey } from '../keys/resolve'
-import { invalidOption } from '../options/read'
-import { textOrBytes } from '../options/values'
-import { MAX_TOKEN_BYTES } from '../token'
-import { type AsyncSigningKey, signatoryOf, signCompact, signCompactAsync } from './signatory'
-import { encodeHeader, type HeaderInput, headerMembers } from './write-header'
+import { invalidOption, optional, readOptions } from '../options/read'
+import { flag } from '../options/values'
+import { covered, isUnencoded, payloadToSign } from './payload'
+import { signDetached, signDetachedAsync } from './sign-detached'
+import { type AsyncSigningKey, signatoryOf } from './signatory'
+import { encodeHeader, type HeaderInput, jwsHeaderMembers } from './write-header'
 
-function prepare(payload: unknown, key: unknown, header: unknown): Parameters<typeof signCompact> {
-  const bytes = textOrBytes(payload, 'the payload')
-  if (bytes.length > MAX_TOKEN_BYTES) {
-    throw invalidOption(`the payload has ${bytes.length} bytes, and the most is ${MAX_TOKEN_BYTES}`)
-  }
+/** The options of {@link signJws}. */
+export interface SignJwsOptions {
+  /** Leaves the payload out. It travels some other way, and the verifier gives it as the option `payload`. */
+  readonly detached?: boolean | undefined
+}
+
+const READERS = { detached: optional(flag) }
+/** Printable ASCII but for the dot (RFC 7797, section 5.2). */
+const UNFIT_FOR_COMPACT = /[^ -\-/-~]/
+
+function prepare(payload: unknown, key: unknown, given: unknown, options: unknown) {
+  const { detached } = readOptions('signJws', options, READERS)
+  const bytes = payloadToSign(payload)
   const signatory = signatoryOf(key)
-  return [signatory, encodeHeader(signatory, headerMembers(header, 'the header')), bytes]
+  const members = jwsHeaderMembers(given, 'the header')
+  const header = encodeHeader(signatory, members)
+  const signed = covered(bytes, isUnencoded(members))
+  const attached = detached ? '' : signed.toString('latin1')
+  if (isUnencoded(members) && UNFIT_FOR_COMPACT.test(attached)) {
+    throw invalidOption('with b64: false, a compact JWS holds only printable ASCII with no dot; pass detached: true')
+  }
+  return { signatory, header, signed, start: `${header.text}.${attached}.` }
 }
 
 /**
  * Signs any text or bytes as a compact JWS. The header's members are written in the order given; where it has none,
- * the key's `alg` goes first and its `kid` last.
+ * the key's `alg` goes first and its `kid` last. With `b64: false` in the header, the payload is signed as it is.
  *
  * @example
  * ```ts
  * const token = signJws('any text', keys, { cty: 'text/plain' })
+ * const signature = signJws(body, keys, { b64: false }, { detached: true })
  * ```
  */
-export function signJws(payload: string | Uint8Array, key: SigningKey, header: HeaderInput = {}): string {
-  return signCompact(...prepare(payload, key, header))
+export function signJws(
+  payload: string | Uint8Array,
+  key: SigningKey,
+  header: HeaderInput = {},
+  options?: SignJwsOptions,
+): string {
+  const job = prepare(payload, key, header, options)
+  return job.start + signDetached(job.signatory, job.header, job.signed)
 }
 
-/** As {@link signJws}, with public-key work off the event loop. It also takes an `ExternalKey`. */
+/** As {@link signJws}, and it also takes an `ExternalKey`. Slow work, or much of it, leaves the event loop. */
 export async function signJwsAsync(
   payload: string | Uint8Array,
   key: AsyncSigningKey,
   header: HeaderInput = {},
+  options?: SignJwsOptions,
 ): Promise<string> {
-  return signCompactAsync(...prepare(payload, key, header))
+  const job = prepare(payload, key, header, options)
+  return job.start + (await signDetachedAsync(job.signatory, job.header, job.signed))
 }

@@ -29,52 +29,33 @@ export function signatoryOf(input: unknown): AnySignatory {
   return signatory
 }
 
-/** @internal The compact token. Text is signed as UTF-8. */
-export function signCompact(key: AnySignatory, header: EncodedHeader, payload: string | Uint8Array): string {
-  if (!('handle' in key)) {
-    throw new UsageError(
-      'ERR_KEY_INVALID',
-      'an ExternalKey has to be waited for, so it works only with the async calls',
-    )
-  }
+/** @internal The key of a sync call. */
+export function localKey(key: AnySignatory): KeyMaterial {
+  if ('handle' in key) return key
+  throw new UsageError('ERR_KEY_INVALID', 'an ExternalKey has to be waited for, so it works only with the async calls')
+}
+
+/** @internal The compact token, for text that is signed as UTF-8. */
+export function signCompact(key: AnySignatory, header: EncodedHeader, payload: string): string {
+  const { handle } = localKey(key)
   try {
-    if (typeof payload === 'string') return native.signText(key.handle, header.algorithm.index, header.text, payload)
-    const input = signingInput(header, payload)
-    return withSignature(input, native.signMessage(key.handle, header.algorithm.index, input))
+    return native.signText(handle, header.algorithm.index, header.text, payload)
   } catch (failure) {
     throw fromNative(failure)
   }
 }
 
 /** @internal As `signCompact`, for the async calls: in place while that is quicker, and otherwise on the pool. */
-export function signCompactAsync(
-  key: AnySignatory,
-  header: EncodedHeader,
-  payload: string | Uint8Array,
-): string | Promise<string> {
+export function signCompactAsync(key: AnySignatory, header: EncodedHeader, payload: string): string | Promise<string> {
   if (!('handle' in key)) {
-    const input = signingInput(header, payload)
-    // The user's function gets a copy of its own, with no neighbours from Node's buffer pool.
-    return signExternally(key.external, new Uint8Array(input)).then((bytes) => withSignature(input, bytes))
+    const input = `${header.text}.${Buffer.from(payload).toString('base64url')}`
+    // The user's function gets bytes of its own, with no neighbours from Node's buffer pool.
+    const signature = signExternally(key.external, new TextEncoder().encode(input))
+    return signature.then((bytes) => `${input}.${Buffer.from(bytes).toString('base64url')}`)
   }
-  const { index } = header.algorithm
   const micros = signingMicros(header.algorithm, key, payload.length)
   if (!leavesLoop(micros)) return inPlace(micros, () => signCompact(key, header, payload))
-  if (typeof payload === 'string') {
-    return pooled(micros, (mailbox, ticket) =>
-      native.signTextLater(mailbox, ticket, key.handle, index, header.text, payload),
-    )
-  }
-  const input = signingInput(header, payload)
-  return pooled<Uint8Array>(micros, (mailbox, ticket) =>
-    native.signMessageLater(mailbox, ticket, key.handle, index, input),
-  ).then((bytes) => withSignature(input, bytes))
-}
-
-function signingInput(header: EncodedHeader, payload: string | Uint8Array): Buffer {
-  return Buffer.from(`${header.text}.${Buffer.from(payload).toString('base64url')}`)
-}
-
-function withSignature(input: Buffer, signature: Uint8Array): string {
-  return `${input.toString()}.${Buffer.from(signature).toString('base64url')}`
+  return pooled(micros, (mailbox, ticket) =>
+    native.signTextLater(mailbox, ticket, key.handle, header.algorithm.index, header.text, payload),
+  )
 }

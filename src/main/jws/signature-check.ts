@@ -25,14 +25,24 @@ export interface Opened<Payload> {
 /** Reads the header, and refuses an algorithm outside `allowed` before any key is looked for or fetched. */
 export function admitHeader(token: string, allowed: number | undefined): ParsedHeader {
   const parsed = parseHeader(token)
-  if (allowed !== undefined && (allowed & parsed.algorithm.bit) === 0) {
-    throw algorithmNotAllowed(parsed.algorithm, 'the algorithms option allows', allowed)
-  }
+  admitAlgorithm(parsed.algorithm, allowed)
   return parsed
 }
 
+/** Refuses an algorithm that the option `algorithms` leaves out. */
+export function admitAlgorithm(algorithm: SignatureAlgorithm, allowed: number | undefined): void {
+  if (allowed !== undefined && (allowed & algorithm.bit) === 0) {
+    throw algorithmNotAllowed(algorithm, 'the algorithms option allows', allowed)
+  }
+}
+
 /** The keys for a sync call. A set that can wait is refused even when warm, so that it never works only by luck. */
-export function selectNow(keys: KeySet, { header }: ParsedHeader, token: string, clock?: Clock): Candidates {
+export function selectNow(
+  keys: KeySet,
+  { header }: Pick<ParsedHeader, 'header'>,
+  token: string,
+  clock?: Clock,
+): Candidates {
   if (!keys[WAITS]) {
     const selected = keys[SELECT](header, token, clock)
     if (!(selected instanceof Promise)) return selected
@@ -98,7 +108,8 @@ async function openOnPool<Payload>(
   throw refusal(algorithm, keys)
 }
 
-function refusal(algorithm: SignatureAlgorithm, keys: Candidates): TokenError {
+/** Why none of `keys` opened a token. */
+export function refusal(algorithm: SignatureAlgorithm, keys: Candidates): TokenError {
   if (keys.length === 0) return new TokenError('ERR_KEY_NOT_FOUND', 'there is no key to verify this token with')
   const tried = keys.filter((key) => key.verifies & algorithm.bit)
   if (tried.length === 0) {

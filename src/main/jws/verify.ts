@@ -1,27 +1,46 @@
+import { TokenError } from '../errors'
 import type { JwsHeader } from '../keys/header'
 import { SELECT } from '../keys/key-set'
 import { native } from '../native/binding'
 import { readOptions } from '../options/read'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { toKeySet, type VerificationKeys } from './key-source'
-import { JWS_READERS, type JwsOptions } from './options'
+import { Message, type VerifiedJwsJson } from './message'
+import { VERIFY_JWS_READERS, type VerifyJwsOptions } from './options'
+import type { ParsedHeader } from './read-header'
 import { admitHeader, type Opener, open, openPaced, selectNow } from './signature-check'
 
-/** A JWS whose signature holds. Nothing in its payload has been judged. */
+/** A JWS whose signature holds. */
 export interface VerifiedJws {
+  /** The protected header, frozen. */
   readonly header: JwsHeader
+  /** The signed content. Nothing in it has been judged. */
   readonly payload: Uint8Array
 }
 
 const BYTES: Opener<Uint8Array> = { now: native.verifyBytes, later: native.verifyBytesLater }
 
-function prepare(token: string, source: VerificationKeys, options: JwsOptions | undefined) {
-  const read = readOptions('verifyJws', options, JWS_READERS)
+/** A token with a payload of its own and no extension goes the way of a JWT, whose header is parsed once. */
+function prepare(token: string, source: VerificationKeys, options: VerifyJwsOptions | undefined) {
+  const read = readOptions('verifyJws', options, VERIFY_JWS_READERS)
   const keys = toKeySet(source)
-  return {
-    keys,
-    parsed: admitHeader(checkToken(token, read.maxTokenBytes ?? DEFAULT_MAX_TOKEN_BYTES), read.algorithms),
+  checkToken(token, read.maxTokenBytes ?? DEFAULT_MAX_TOKEN_BYTES)
+  const plain = read.payload === undefined ? plainHeader(token, read.algorithms) : undefined
+  return { keys, now: read.now, parsed: plain ?? new Message(Buffer.from(token), 'compact', read) }
+}
+
+function plainHeader(token: string, algorithms: number | undefined): ParsedHeader | undefined {
+  try {
+    return admitHeader(token, algorithms)
+  } catch (error) {
+    // To a JWT an extension is a fault. `Message` reads those, and finds any other fault again.
+    if (error instanceof TokenError && error.code === 'ERR_TOKEN_MALFORMED') return undefined
+    throw error
   }
+}
+
+function compact({ header, payload }: VerifiedJwsJson): VerifiedJws {
+  return { header: header as JwsHeader, payload }
 }
 
 /**
@@ -30,17 +49,23 @@ function prepare(token: string, source: VerificationKeys, options: JwsOptions | 
  * @example
  * ```ts
  * const { header, payload } = verifyJws(token, publicKey)
+ * verifyJws(request.headers['x-jws-signature'], publicKey, { payload: rawBody })
  * ```
  */
-export function verifyJws(token: string, key: VerificationKeys, options?: JwsOptions): VerifiedJws {
-  const { keys, parsed } = prepare(token, key, options)
-  return { header: parsed.header, payload: open(token, parsed, selectNow(keys, parsed, token), BYTES).payload }
+export function verifyJws(token: string, key: VerificationKeys, options?: VerifyJwsOptions): VerifiedJws {
+  const { keys, now, parsed } = prepare(token, key, options)
+  if (parsed instanceof Message) return compact(parsed.verify(keys))
+  return { header: parsed.header, payload: open(token, parsed, selectNow(keys, parsed, token, now), BYTES).payload }
 }
 
 /** As {@link verifyJws}, with key sets that have to wait. Slow work, or much of it, leaves the event loop. */
-export async function verifyJwsAsync(token: string, key: VerificationKeys, options?: JwsOptions): Promise<VerifiedJws> {
-  const { keys, parsed } = prepare(token, key, options)
-  const candidates = await keys[SELECT](parsed.header, token)
-  const { payload } = await openPaced(token, parsed, candidates, BYTES)
+export async function verifyJwsAsync(
+  token: string,
+  key: VerificationKeys,
+  options?: VerifyJwsOptions,
+): Promise<VerifiedJws> {
+  const { keys, now, parsed } = prepare(token, key, options)
+  if (parsed instanceof Message) return compact(await parsed.verifyAsync(keys))
+  const { payload } = await openPaced(token, parsed, await keys[SELECT](parsed.header, token, now), BYTES)
   return { header: parsed.header, payload }
 }

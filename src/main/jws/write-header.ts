@@ -8,14 +8,20 @@ import {
   type SigningAlgorithm,
 } from '../keys/signature-algorithms'
 import { invalidOption, isPlainObject } from '../options/read'
-import { text } from '../options/values'
+import { flag, text } from '../options/values'
+import { refusePrivateKey } from './private-members'
 
-/** Members for a token's header. `alg` picks among the algorithms that the key allows. */
+/** Members for a token's header. Anyone can read them, so one that holds a private key is refused. */
 export interface HeaderInput {
+  /** Picks among the algorithms that the key allows. */
   readonly alg?: SigningAlgorithm
+  /** Names the key, in place of its own `kid`. */
   readonly kid?: string
-  readonly typ?: string
+  /** The media type of the token. `undefined` leaves out the `typ` that a JWT has by default. */
+  readonly typ?: string | undefined
+  /** The media type of the payload. */
   readonly cty?: string
+  /** Any other member. One that is `undefined` is left out. */
   readonly [name: string]: unknown
 }
 
@@ -35,16 +41,33 @@ export interface EncodedHeader {
 
 const STANDARD_MEMBERS = ['alg', 'jku', 'jwk', 'kid', 'x5u', 'x5c', 'x5t', 'x5t#S256', 'typ', 'cty', 'crit']
 
-/** @internal Checks members for a header, and copies those that are not `undefined`. */
-export function headerMembers(value: unknown, name: string): HeaderInput {
+const TEXT_MEMBERS = ['alg', 'kid', 'typ', 'cty']
+
+/** Copies the members that are not `undefined`. An `undefined` `typ` stays, to take the place of a default. */
+function checkedMembers(value: unknown, name: string): HeaderInput {
   if (!isPlainObject(value)) throw invalidOption(`${name} must be a plain object, found ${describeType(value)}`)
-  const members = Object.entries(value).filter(([, member]) => member !== undefined)
+  const members = Object.entries(value).filter(([member, given]) => given !== undefined || member === 'typ')
   for (const [member, given] of members) {
-    if (member === 'alg' || member === 'kid' || member === 'typ' || member === 'cty')
-      text(given, `${member} in ${name}`)
-    if (member === 'b64') throw invalidOption(`${name} has b64, but unencoded payloads (RFC 7797) are not supported`)
+    if (given !== undefined && TEXT_MEMBERS.includes(member)) text(given, `${member} in ${name}`)
+    refusePrivateKey(member, given, name)
   }
   return Object.fromEntries(members)
+}
+
+/** @internal Checks and copies members for the header of a JWT or a JWE, or for an unprotected one. */
+export function headerMembers(value: unknown, name: string): HeaderInput {
+  const members = checkedMembers(value, name)
+  if (!Object.hasOwn(members, 'b64')) return members
+  throw invalidOption(`${name} has b64, which is only for the protected header of signJws and signJwsJson`)
+}
+
+/** @internal As `headerMembers`, where `b64` is allowed. It is added to `crit`, as RFC 7797 requires. */
+export function jwsHeaderMembers(value: unknown, name: string): HeaderInput {
+  const members = checkedMembers(value, name)
+  if (!Object.hasOwn(members, 'b64')) return members
+  flag(members.b64, `b64 in ${name}`)
+  const crit = Object.hasOwn(members, 'crit') ? members.crit : []
+  return Array.isArray(crit) && !crit.includes('b64') ? { ...members, crit: ['b64', ...crit] } : members
 }
 
 /** @internal Writes `members` in their order. Where they have none, `alg` goes first and the key's `kid` last. */

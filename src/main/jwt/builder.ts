@@ -1,3 +1,5 @@
+import { inspect } from 'node:util'
+import { Contents } from '../comparable'
 import { describeType } from '../describe'
 import { writeJson } from '../json/write'
 import type { EncryptionKey } from '../jwe'
@@ -10,6 +12,7 @@ import { text } from '../options/values'
 import { claimToWrite, expiryAfter, setClaim } from './claim-writers'
 import { type EncryptOptions, encryptClaims, encryptClaimsAsync } from './encrypt-claims'
 import { JwtHeaders, PLAIN_HEADERS } from './jwt-header'
+import { randomId, saltedDigest } from './random'
 
 /** The options of a {@link JwtBuilder}. */
 export interface JwtBuilderOptions {
@@ -18,14 +21,12 @@ export interface JwtBuilderOptions {
 }
 
 const READERS = { now: optional(clock) }
+const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true }
 
-/** node:crypto is loaded on first use, since that takes nearly as long as loading all of this entry. */
-let nodeCrypto: typeof import('node:crypto') | undefined
-
-function randomId(): string {
-  nodeCrypto ??= require('node:crypto') as typeof import('node:crypto')
-  return nodeCrypto.randomUUID()
-}
+const defineGetter = (Object.prototype as { __defineGetter__?: unknown }).__defineGetter__ as (
+  name: string,
+  getter: () => Contents,
+) => void
 
 /**
  * Builds one token, claim by claim. It writes only the claims that it is given, and the last value given for a claim
@@ -44,8 +45,11 @@ export class JwtBuilder {
   #issuedNow = false
   #randomId = false
 
+  /** Starts with no claims. */
   constructor(options?: JwtBuilderOptions) {
     this.#clock = (options === undefined ? undefined : readOptions('JwtBuilder', options, READERS).now) ?? systemClock
+    // As `makeComparable`, with one getter for all: a builder is made for each token.
+    defineGetter.call(this, 'contents', this.#contents)
   }
 
   /** Sets `sub`. A number is written as a string. */
@@ -122,7 +126,10 @@ export class JwtBuilder {
     return this.header({ kid: text(kid, 'keyId') })
   }
 
-  /** Adds members to the header, which otherwise has `alg`, `typ: 'JWT'` and the key's `kid` if it has one. */
+  /**
+   * Adds members to the header, which otherwise has `alg`, `typ: 'JWT'` and the key's `kid` if it has one.
+   * `typ: undefined` leaves `typ` out.
+   */
   header(members: HeaderInput): this {
     this.#header = { ...this.#header, ...headerMembers(members, 'the header') }
     return this
@@ -134,7 +141,7 @@ export class JwtBuilder {
     return signCompact(signatory, this.#headers().for(signatory), this.#json())
   }
 
-  /** As {@link JwtBuilder.sign}, with public-key work off the event loop. It also takes an `ExternalKey`. */
+  /** As {@link JwtBuilder.sign}, and it also takes an `ExternalKey`. Slow work, or much of it, leaves the event loop. */
   async signAsync(key: AsyncSigningKey): Promise<string> {
     const signatory = signatoryOf(key)
     return signCompactAsync(signatory, this.#headers().for(signatory), this.#json())
@@ -149,10 +156,16 @@ export class JwtBuilder {
     return encryptClaims(source, key, options)
   }
 
-  /** As {@link JwtBuilder.encrypt}, with public-key work off the event loop. */
+  /** As {@link JwtBuilder.encrypt}. Slow work, or much of it, leaves the event loop. */
   async encryptAsync(key: EncryptionKey, options?: EncryptOptions<AsyncSigningKey>): Promise<string> {
     const signAsync = (signer: AsyncSigningKey): Promise<string> => this.signAsync(signer)
     return encryptClaimsAsync({ json: () => this.#json(), signAsync, header: this.#header }, key, options)
+  }
+
+  /** A digest, since claims that are to be encrypted may be secret. */
+  #contents(): Contents {
+    const state = [this.#claims, this.#header, this.#lifetime, this.#issuedNow, this.#randomId]
+    return new Contents([saltedDigest(inspect(state, WHOLE))])
   }
 
   #headers(): JwtHeaders {

@@ -1,6 +1,7 @@
 import { TokenError } from '../errors'
 import { parseClaims, parseClaimsBytes } from '../json/parse'
-import { CAP_READERS, type DecryptedJwe, type DecryptJweOptions, Envelope } from '../jwe/decrypt-jwe'
+import { AS_BYTES, AS_CLAIMS, type DecryptedJwe, Envelope, type Unsealer } from '../jwe/decrypt-jwe'
+import { CAP_READERS, type DecryptJweOptions } from '../jwe/decrypt-options'
 import type { JweHeader } from '../jwe/header'
 import type { DecryptionKeys } from '../jwe/keys'
 import { invalidOption, optional, type Read, readOptions } from '../options/read'
@@ -29,7 +30,9 @@ function readDecryptOptions(owner: string, options: unknown): Read<typeof READER
     throw invalidOption('verifyWith requires a signature and allowUnsigned waives it; give one or the other')
   }
   if (read.verifyWith === undefined && read.algorithms !== undefined) {
-    throw invalidOption('algorithms is about the signature, so it needs verifyWith; the key decides the encryption')
+    throw invalidOption(
+      'algorithms is about the signature, so it needs verifyWith; for the encryption, give keyAlgorithms',
+    )
   }
   return read
 }
@@ -62,6 +65,11 @@ function unsignedPayload(
   return typeof plaintext === 'string' ? parseClaims(plaintext) : parseClaimsBytes(plaintext)
 }
 
+/** Under a secret the content is read as it is decrypted. A stranger's is not looked at until it may be accepted. */
+function unsealerFor({ keys }: Envelope): Unsealer<string | Uint8Array> {
+  return keys.every((key) => key.kind === 'secret') ? AS_CLAIMS : AS_BYTES
+}
+
 /**
  * Decrypts a JWT, verifies the signature inside if `verifyWith` is given, and then checks its times and whatever
  * `options` ask for. Under a `KeyPair` the claims must be signed, unless `allowUnsigned`. Claims that are repeated in
@@ -81,16 +89,15 @@ export function decrypt<Payload = JwtPayload>(
   const read = readDecryptOptions('decrypt', options)
   if (read.verifyWith !== undefined) {
     const verification = new Verification(read.verifyWith, read)
-    return verification.run(signedToken(new Envelope(token, key, read).open())) as Claims<Payload>
+    return verification.run(signedToken(new Envelope(token, key, read).open(AS_BYTES))) as Claims<Payload>
   }
   const rules = new Rules(read)
   const envelope = new Envelope(token, key, read)
-  // Bytes where the async call has bytes, so that both find a token's faults in the same order.
-  const opened = envelope.slow ? envelope.open() : envelope.openJson()
+  const opened = envelope.open(unsealerFor(envelope))
   return rules.judge(opened.header, unsignedPayload(envelope, opened, read.allowUnsigned)) as Claims<Payload>
 }
 
-/** As {@link decrypt}, with public-key and password work off the event loop, and with key sources that have to wait. */
+/** As {@link decrypt}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
 export async function decryptAsync<Payload = JwtPayload>(
   token: string,
   key: DecryptionKeys,
@@ -99,12 +106,11 @@ export async function decryptAsync<Payload = JwtPayload>(
   const read = readDecryptOptions('decryptAsync', options)
   if (read.verifyWith !== undefined) {
     const verification = new Verification(read.verifyWith, read)
-    const envelope = new Envelope(token, key, read)
-    const opened = envelope.slow ? await envelope.openLater() : envelope.open()
+    const opened = await new Envelope(token, key, read).openAsync(AS_BYTES)
     return (await verification.runAsync(signedToken(opened))) as Claims<Payload>
   }
   const rules = new Rules(read)
   const envelope = new Envelope(token, key, read)
-  const opened = envelope.slow ? await envelope.openLater() : envelope.openJson()
+  const opened = await envelope.openAsync(unsealerFor(envelope))
   return rules.judgeAsync(opened.header, unsignedPayload(envelope, opened, read.allowUnsigned)) as Claims<Payload>
 }

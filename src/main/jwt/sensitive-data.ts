@@ -2,6 +2,7 @@ import { describeType, quote } from '../describe'
 import { UsageError } from '../errors'
 import { parseClaimsBytes } from '../json/parse'
 import { writeJson } from '../json/write'
+import { isPrivateJwk, PRIVATE_PEM } from '../jws/private-members'
 import { invalidOption, isPlainObject } from '../options/read'
 
 /** How the name of a secret ends, once case and separators are gone: `dbPassword`, but not `password_changed_at`. */
@@ -14,9 +15,10 @@ const SECRET_NAME = new RegExp(
     'socialsecuritynumber',
   ].join('|')})$|^(?:pwd|pass|cvv2?|cvc2?|ssn)$`,
 )
-const PRIVATE_PEM = /-----BEGIN [A-Z0-9 ]{0,30}PRIVATE KEY/
 const PASSWORD_HASH = /^\$(?:2[abxy]|argon2(?:id|i|d)|scrypt|pbkdf2[\w-]{0,10})\$/
 const URL_PASSWORD = /:\/\/[^\s/:@]{0,256}:[^\s/@]{1,256}@/
+/** A US social security number as it is written, in the ranges that are issued. */
+const SOCIAL_SECURITY = /(?<![\w-])(?!000|666|9)\d{3}([ -])(?!00)\d{2}\1(?!0000)\d{4}(?![\w-])/
 /** Digits that stand alone, unbroken or in the groups that cards are printed in. */
 const CARD_SHAPE =
   /(?<![\w.-])(?:\d{13,19}|\d{4}([ -])\d{4}\1\d{4}\1\d{4}(?:\1\d{3})?|\d{4}([ -])\d{6}\2\d{4,5})(?![\w-])/g
@@ -25,8 +27,9 @@ const CARD_NETWORK =
   /^(?:4\d{12}(?:\d{3})?|(?:5[1-5]|2[2-7])\d{14}|3[47]\d{13}|(?:6[0245]|35)\d{14}(?:\d{3})?|3[068]\d{12})$/
 
 /**
- * Throws `ERR_CLAIM_SENSITIVE` if a payload seems to hold a password, a private key or a card number, at any depth.
- * Anyone who has a signed token can read it. This catches accidents by name and by shape; it proves nothing.
+ * Throws `ERR_CLAIM_SENSITIVE` if a payload seems to hold a password, a private key, a card number or a US social
+ * security number, at any depth. Anyone who has a signed token can read it. This catches accidents by name and by
+ * shape; it proves nothing.
  *
  * @example
  * ```ts
@@ -54,11 +57,12 @@ function secretIn(value: unknown, name = ''): string | undefined {
   // A flag such as `hasPassword: true` gives nothing away.
   if (value === null || value === '' || typeof value === 'boolean') return undefined
   if (SECRET_NAME.test(name.toLowerCase().replace(/[^a-z0-9]/g, ''))) return 'a secret, by its name'
-  if (typeof value === 'object') return 'kty' in value && ('d' in value || 'k' in value) ? 'a private JWK' : undefined
+  if (typeof value === 'object') return isPrivateJwk(value) ? 'a private JWK' : undefined
   const text = String(value)
   if (PRIVATE_PEM.test(text)) return 'a private key'
   if (PASSWORD_HASH.test(text)) return 'a password hash'
   if (URL_PASSWORD.test(text)) return 'a URL with a password'
+  if (SOCIAL_SECURITY.test(text)) return 'a social security number'
   for (const [shape] of text.matchAll(CARD_SHAPE)) {
     const digits = shape.replace(/\D/g, '')
     if (CARD_NETWORK.test(digits) && passesLuhn(digits)) return 'a card number'

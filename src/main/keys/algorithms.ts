@@ -5,7 +5,15 @@ import type { AsymmetricAlgorithm, HmacAlgorithm } from './signature-algorithms'
 
 /** What a `KeyPair` or `PublicKey` can be for: signing, or having tokens encrypted to it. */
 export type KeyPairAlgorithm =
-  AsymmetricAlgorithm | 'RSA-OAEP' | 'RSA-OAEP-256' | 'ECDH-ES' | 'ECDH-ES+A128KW' | 'ECDH-ES+A256KW'
+  | AsymmetricAlgorithm
+  | 'RSA-OAEP'
+  | 'RSA-OAEP-256'
+  | 'RSA-OAEP-384'
+  | 'RSA-OAEP-512'
+  | 'ECDH-ES'
+  | 'ECDH-ES+A128KW'
+  | 'ECDH-ES+A192KW'
+  | 'ECDH-ES+A256KW'
 
 /** What a `SecretKey` can be for. A content algorithm, such as `A256GCM`, means `dir` with that algorithm only. */
 export type SecretKeyAlgorithm =
@@ -18,10 +26,13 @@ export type SecretKeyAlgorithm =
   | 'A192CBC-HS384'
   | 'A256CBC-HS512'
   | 'A128KW'
+  | 'A192KW'
   | 'A256KW'
   | 'A128GCMKW'
+  | 'A192GCMKW'
   | 'A256GCMKW'
   | 'PBES2-HS256+A128KW'
+  | 'PBES2-HS384+A192KW'
   | 'PBES2-HS512+A256KW'
 
 const KEY_PAIR_ALGORITHMS = native.keyAlgorithms(false)

@@ -2,6 +2,7 @@
 //! `aws-lc-rs` has the public-key work, where it is faster, and whatever `ring` lacks;
 //! `ed25519-dalek` verifies EdDSA on the CPUs where it is faster still, and `rsa_ifma` verifies RSA there.
 
+pub(crate) mod chain;
 pub mod cpu;
 pub mod ed25519_ifma;
 pub mod encryption;

@@ -26,23 +26,38 @@ pub struct Management {
 
 impl Management {
     /// The first row that a key allows is its default. RSA1_5 is absent: its padding is an oracle.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 18] = [
         Self { name: "dir", mode: Mode::Direct },
         Self { name: "A128KW", mode: Mode::KeyWrap(16) },
+        Self { name: "A192KW", mode: Mode::KeyWrap(24) },
         Self { name: "A256KW", mode: Mode::KeyWrap(32) },
         Self { name: "A128GCMKW", mode: Mode::GcmKeyWrap(16) },
+        Self { name: "A192GCMKW", mode: Mode::GcmKeyWrap(24) },
         Self { name: "A256GCMKW", mode: Mode::GcmKeyWrap(32) },
         Self { name: "PBES2-HS256+A128KW", mode: Mode::Password(Hash::Sha256, 16) },
+        Self { name: "PBES2-HS384+A192KW", mode: Mode::Password(Hash::Sha384, 24) },
         Self { name: "PBES2-HS512+A256KW", mode: Mode::Password(Hash::Sha512, 32) },
         Self { name: "RSA-OAEP-256", mode: Mode::RsaOaep(OaepHash::Sha256) },
+        Self { name: "RSA-OAEP-384", mode: Mode::RsaOaep(OaepHash::Sha384) },
+        Self { name: "RSA-OAEP-512", mode: Mode::RsaOaep(OaepHash::Sha512) },
         Self { name: "RSA-OAEP", mode: Mode::RsaOaep(OaepHash::Sha1) },
         Self { name: "ECDH-ES", mode: Mode::Agreement(None) },
-        Self { name: "ECDH-ES+A128KW", mode: Mode::Agreement(Some(16)) },
         Self { name: "ECDH-ES+A256KW", mode: Mode::Agreement(Some(32)) },
+        Self { name: "ECDH-ES+A192KW", mode: Mode::Agreement(Some(24)) },
+        Self { name: "ECDH-ES+A128KW", mode: Mode::Agreement(Some(16)) },
     ];
 
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|management| management.name == name)
+    }
+
+    /// Whether it makes the content key itself, which then cannot be given to a second recipient.
+    pub(super) fn is_direct(self) -> bool {
+        matches!(self.mode, Mode::Direct | Mode::Agreement(None))
+    }
+
+    pub(super) fn is_password(self) -> bool {
+        matches!(self.mode, Mode::Password(..))
     }
 
     /// Whether the key's material and pinned algorithm allow this pairing. `use` and `key_ops` are the key's to judge.

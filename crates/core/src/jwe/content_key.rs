@@ -16,18 +16,26 @@ pub(super) struct Sent {
     pub parameters: String,
 }
 
-/// The caller has checked that the pairing fits `key`.
-pub(super) fn send(key: &Key, management: Management, encryption: Encryption, iterations: u32) -> Option<Sent> {
-    let direct = |(content_key, parameters)| Sent { content_key, encrypted_key: Vec::new(), parameters };
+/// The caller has checked that the pairing fits `key`. `shared` is the content key that an earlier recipient was sent.
+pub(super) fn send(
+    key: &Key,
+    (management, encryption): (Management, Encryption),
+    iterations: u32,
+    shared: Option<&Secret>,
+) -> Option<Sent> {
+    let direct = |(content_key, parameters)| {
+        shared.is_none().then_some(Sent { content_key, encrypted_key: Vec::new(), parameters })
+    };
+    let content_key = || shared.cloned().or_else(|| random(encryption.key_bytes).ok());
     let wrapped = |wrapping_key: &[u8], parameters| {
-        let content_key = random(encryption.key_bytes).ok()?;
+        let content_key = content_key()?;
         Some(Sent { encrypted_key: aes::wrap(wrapping_key, &content_key)?, content_key, parameters })
     };
     match (management.mode, key.material()) {
-        (Mode::Direct, Material::Secret(secret)) => Some(direct((Secret::new(secret.bytes().to_vec()), String::new()))),
+        (Mode::Direct, Material::Secret(secret)) => direct((Secret::new(secret.bytes().to_vec()), String::new())),
         (Mode::KeyWrap(_), Material::Secret(secret)) => wrapped(secret.bytes(), String::new()),
         (Mode::GcmKeyWrap(_), Material::Secret(secret)) => {
-            let (content_key, iv) = (random(encryption.key_bytes).ok()?, random(aes::GCM_IV_BYTES).ok()?);
+            let (content_key, iv) = (content_key()?, random(aes::GCM_IV_BYTES).ok()?);
             let mut encrypted_key = content_key.clone();
             let tag = aes::gcm_seal(secret.bytes(), &iv, &[], &mut encrypted_key)?;
             let parameters = format!(r#","iv":"{}","tag":"{}""#, base64url::encode(&iv), base64url::encode(&tag));
@@ -38,12 +46,12 @@ pub(super) fn send(key: &Key, management: Management, encryption: Encryption, it
             stretch.send(iterations).and_then(|(wrapping_key, parameters)| wrapped(&wrapping_key, parameters))
         }
         (Mode::RsaOaep(hash), Material::Rsa(rsa)) => {
-            let content_key = random(encryption.key_bytes).ok()?;
+            let content_key = content_key()?;
             let encrypted_key = public_key::oaep_encrypt(rsa, hash, &content_key)?;
             Some(Sent { content_key, encrypted_key, parameters: String::new() })
         }
         (Mode::Agreement(None), Material::Curve(recipient)) => {
-            agreement::send(recipient, (encryption.name, encryption.key_bytes)).map(direct)
+            agreement::send(recipient, (encryption.name, encryption.key_bytes)).and_then(direct)
         }
         (Mode::Agreement(Some(length)), Material::Curve(recipient)) => {
             let (wrapping_key, parameters) = agreement::send(recipient, (management.name, length))?;

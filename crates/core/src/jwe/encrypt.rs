@@ -1,8 +1,7 @@
 //! Writes a compact JWE. It never compresses, since a compressed length gives away what the plaintext repeats.
 
-use super::algorithm::{Mode, describe_choices};
-use super::{DEFAULT_ITERATIONS, Encryption, Management, content_key, encryption_failed, header, unusable};
-use crate::error::quote;
+use super::choice::choose;
+use super::{DEFAULT_ITERATIONS, content_key, encryption_failed, header};
 use crate::key::Key;
 use crate::{Error, Result, base64url};
 
@@ -19,15 +18,16 @@ pub struct Choices<'a> {
 
 /// Returns the token, which is ASCII.
 pub fn encrypt(key: &Key, plaintext: &[u8], choices: &Choices) -> Result<Vec<u8>> {
-    let (management, encryption) = choose(key, choices)?;
-    if choices.iterations.is_some() && !matches!(management.mode, Mode::Password(..)) {
+    let (management, encryption) = choose(key, choices.alg, choices.enc, false)?;
+    if choices.iterations.is_some() && !management.is_password() {
         return Err(Error::option(format!("iterations is for PBES2, and the algorithm is {}", management.name)));
     }
-    header::check_extra(choices.header)?;
+    header::read_extra(choices.header)?;
     let iterations = choices.iterations.unwrap_or(DEFAULT_ITERATIONS);
-    let sent = content_key::send(key, management, encryption, iterations).ok_or_else(encryption_failed)?;
+    let sent = content_key::send(key, (management, encryption), iterations, None).ok_or_else(encryption_failed)?;
 
-    let header = header::write(management, encryption, &sent.parameters, choices.header);
+    let (alg, enc, parameters) = (management.name, encryption.name, &sent.parameters);
+    let header = header::write(format_args!(r#""alg":"{alg}","enc":"{enc}"{parameters}"#), choices.header);
     // Room for the IV, padding, tag and dots of any pairing.
     let room = header.len() + sent.encrypted_key.len() + plaintext.len() + 80;
     let mut token = Vec::with_capacity(base64url::encoded_length(room));
@@ -38,22 +38,4 @@ pub fn encrypt(key: &Key, plaintext: &[u8], choices: &Choices) -> Result<Vec<u8>
         base64url::append(&part, &mut token);
     }
     Ok(token)
-}
-
-fn choose(key: &Key, choices: &Choices) -> Result<(Management, Encryption)> {
-    let unknown = |option: &str, name: &str, known: &[&str]| {
-        Error::option(format!("{option} must be one of {}, found {}", known.join(", "), quote(name)))
-    };
-    let alg =
-        |name| Management::from_name(name).ok_or_else(|| unknown("alg", name, &Management::ALL.map(|it| it.name)));
-    let enc =
-        |name| Encryption::from_name(name).ok_or_else(|| unknown("enc", name, &Encryption::ALL.map(|it| it.name)));
-    let (alg, enc) = (choices.alg.map(alg).transpose()?, choices.enc.map(enc).transpose()?);
-    let management = alg.or_else(|| Management::allowed_by(key).next()).filter(|_| key.encrypts());
-    let management = management.ok_or_else(|| unusable(key, "encrypt"))?;
-    let encryption = management.encryptions(key).find(|fitting| enc.is_none_or(|enc| enc == *fitting));
-    encryption.map(|encryption| (management, encryption)).ok_or_else(|| {
-        let with = enc.map(|enc| format!(" and {}", enc.name)).unwrap_or_default();
-        Error::key(format!("cannot encrypt with {}{with}: {}", management.name, describe_choices(key)))
-    })
 }

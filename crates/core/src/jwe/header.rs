@@ -1,4 +1,4 @@
-//! The protected header of a JWE.
+//! The header of a JWE.
 
 use serde_json::{Map, Value};
 
@@ -21,11 +21,7 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub fn parse(json: &[u8]) -> Result<Self> {
-        let members = json::read_members(json, "header")?;
-        let never = |what: &str, name: &str| {
-            Error::new(Code::AlgorithmNotAllowed, format!("the token's {what} {} is never accepted", quote(name)))
-        };
+    pub fn new(members: Members) -> Result<Self> {
         let (alg, enc) = (string(&members, "alg")?, string(&members, "enc")?);
         let management = Management::from_name(alg).ok_or_else(|| never("algorithm", alg))?;
         let encryption = Encryption::from_name(enc).ok_or_else(|| never("content algorithm", enc))?;
@@ -44,6 +40,14 @@ impl Header {
     }
 }
 
+fn never(what: &str, name: &str) -> Error {
+    let advice = match name.starts_with("http://www.w3.org/") {
+        true => ": that is a name from XML Encryption, and the sender must write JOSE's, such as A256KW or RSA-OAEP",
+        false => "",
+    };
+    Error::new(Code::AlgorithmNotAllowed, format!("the token's {what} {} is never accepted{advice}", quote(name)))
+}
+
 fn first_misfit(members: &Members) -> Option<&'static str> {
     STRINGS.into_iter().find(|name| members.get(*name).is_some_and(|value| !value.is_string()))
 }
@@ -58,9 +62,9 @@ pub(super) fn bytes(members: &Members, name: &str) -> Result<Vec<u8>> {
         .ok_or_else(|| Error::malformed(format_args!("the header's \"{name}\" is not base64url")))
 }
 
-/// Writes a header. `parameters` is members of ours, each after a comma; `extra` is the caller's object, or empty.
-pub(super) fn write(management: Management, encryption: Encryption, parameters: &str, extra: &[u8]) -> Vec<u8> {
-    let mut json = format!(r#"{{"alg":"{}","enc":"{}"{parameters}"#, management.name, encryption.name).into_bytes();
+/// Writes a header. `own` is one or more members of ours; `extra` is the caller's object, or empty.
+pub(super) fn write(own: std::fmt::Arguments, extra: &[u8]) -> Vec<u8> {
+    let mut json = format!("{{{own}").into_bytes();
     if let [b'{', members @ .., b'}'] = extra.trim_ascii()
         && !members.trim_ascii().is_empty()
     {
@@ -71,10 +75,10 @@ pub(super) fn write(management: Management, encryption: Encryption, parameters: 
     json
 }
 
-/// Refuses members of the caller's with which the token could not be read.
-pub(super) fn check_extra(extra: &[u8]) -> Result<()> {
+/// Reads the caller's members, and refuses those with which the token could not be read.
+pub(super) fn read_extra(extra: &[u8]) -> Result<Members> {
     if extra.is_empty() {
-        return Ok(());
+        return Ok(Members::new());
     }
     let members = json::read_members(extra, "header")
         .map_err(|_| Error::option("the header must be a JSON object of well-formed text, within the depth limit"))?;
@@ -82,5 +86,5 @@ pub(super) fn check_extra(extra: &[u8]) -> Result<()> {
         return Err(Error::option(format!("the header must not set \"{name}\", which belongs to the encryption")));
     }
     first_misfit(&members)
-        .map_or(Ok(()), |name| Err(Error::option(format!("the header's \"{name}\" must be a string"))))
+        .map_or(Ok(members), |name| Err(Error::option(format!("the header's \"{name}\" must be a string"))))
 }

@@ -1,18 +1,26 @@
-//! Compact JWE (RFC 7516).
+//! JWE (RFC 7516), compact and as JSON.
 
 mod agreement;
 mod algorithm;
+mod caps;
+mod choice;
 mod content;
 mod content_key;
 mod decrypt;
+mod decrypt_json;
 mod encrypt;
+mod encrypt_json;
 mod header;
+mod open;
 mod password;
 
 pub use algorithm::Management;
+pub use caps::{Caps, MAX_RECIPIENTS};
 pub use content::Encryption;
-pub use decrypt::{Caps, decrypt};
+pub use decrypt::decrypt;
+pub use decrypt_json::{Decrypted, decrypt_json};
 pub use encrypt::{Choices, encrypt};
+pub use encrypt_json::{JsonChoices, Recipient, encrypt_json};
 pub use password::DEFAULT_ITERATIONS;
 
 use crate::key::{Key, Kind};

@@ -35,13 +35,7 @@ impl Stretch<'_> {
 
     /// Derives the sender's key, having first checked what that will cost.
     pub fn receive(&self, members: &Members, max_iterations: u32) -> Result<Secret> {
-        let count = members.get("p2c").and_then(Value::as_u64).filter(|count| *count > 0);
-        let count = count.ok_or_else(|| Error::malformed("the header has no \"p2c\" that is a positive integer"))?;
-        let allowed = u32::try_from(count).ok().filter(|count| *count <= max_iterations).and_then(NonZeroU32::new);
-        let iterations = allowed.ok_or_else(|| {
-            let message = format!("the token asks for {count} rounds (p2c), and maxIterations is {max_iterations}");
-            Error::new(Code::AlgorithmNotAllowed, message)
-        })?;
+        let iterations = iterations(members, max_iterations)?;
         let salt = header::bytes(members, "p2s")?;
         if !SALT_BYTES_READ.contains(&salt.len()) {
             let (found, least, most) = (salt.len(), SALT_BYTES_READ.start(), SALT_BYTES_READ.end());
@@ -54,4 +48,15 @@ impl Stretch<'_> {
         let salt = [self.algorithm.as_bytes(), &[0], salt].concat();
         derive::pbkdf2(self.hash, self.password, &salt, iterations, self.length)
     }
+}
+
+/// The rounds that a header asks for, if they are allowed.
+pub(super) fn iterations(members: &Members, max_iterations: u32) -> Result<NonZeroU32> {
+    let count = members.get("p2c").and_then(Value::as_u64).filter(|count| *count > 0);
+    let count = count.ok_or_else(|| Error::malformed("the header has no \"p2c\" that is a positive integer"))?;
+    let allowed = u32::try_from(count).ok().filter(|count| *count <= max_iterations).and_then(NonZeroU32::new);
+    allowed.ok_or_else(|| {
+        let message = format!("the token asks for {count} rounds (p2c), and maxIterations is {max_iterations}");
+        Error::new(Code::AlgorithmNotAllowed, message)
+    })
 }

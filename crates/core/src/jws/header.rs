@@ -1,6 +1,6 @@
 //! The protected header of a JWS.
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::segments::{Segments, decode};
 use crate::{Error, Result, json};
@@ -31,16 +31,9 @@ impl Header {
     /// Also returns the member that would change how the token must be processed, if there is one.
     fn parse(token: &[u8]) -> Result<(Self, Option<&'static str>)> {
         let bytes = decode(token, Segments::split(token)?.header, "header")?;
-        let mut members = json::read_members(&bytes, "header")?;
-        let Some(Value::String(alg)) = members.remove("alg") else {
-            return Err(Error::malformed("the header has no \"alg\" that is a string"));
-        };
-        for name in ["kid", "typ", "cty"] {
-            if members.get(name).is_some_and(|value| !value.is_string()) {
-                return Err(Error::malformed(format_args!("the header's \"{name}\" is not a string")));
-            }
-        }
-        // We implement no extension, so every `crit` names an unknown one or is itself invalid (RFC 7515, 4.1.11).
+        let members = json::read_members(&bytes, "header")?;
+        let alg = read_alg(&members)?.to_owned();
+        // A JWT has no extension, so every `crit` names an unknown one or is itself invalid (RFC 7515, 4.1.11).
         let extension = match members.get("b64") {
             _ if members.contains_key("crit") => Some("crit"),
             None | Some(Value::Bool(true)) => None,
@@ -48,5 +41,16 @@ impl Header {
         };
         let json = String::from_utf8(bytes).map_err(|_| Error::malformed("the header is not UTF-8"))?;
         Ok((Self { alg, json }, extension))
+    }
+}
+
+/// The `alg` of a header whose common members have their types.
+pub(super) fn read_alg(members: &Map<String, Value>) -> Result<&str> {
+    let Some(Value::String(alg)) = members.get("alg") else {
+        return Err(Error::malformed("the header has no \"alg\" that is a string"));
+    };
+    match ["kid", "typ", "cty"].into_iter().find(|name| members.get(*name).is_some_and(|value| !value.is_string())) {
+        Some(name) => Err(Error::malformed(format_args!("the header's \"{name}\" is not a string"))),
+        None => Ok(alg),
     }
 }

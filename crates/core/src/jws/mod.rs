@@ -1,11 +1,17 @@
-//! Compact JWS (RFC 7515).
+//! JWS (RFC 7515). The functions here take the compact form with no extension, which is all that a JWT may be;
+//! [`Message`] reads every form.
 
+pub(crate) mod document;
 mod header;
+mod message;
 mod segments;
+mod signature;
 
 pub use header::Header;
+pub use message::{MAX_SIGNATURES, Message};
 pub(crate) use segments::explain;
 use segments::{Segments, decode};
+pub use signature::Signature;
 
 use crate::error::quote;
 use crate::key::Key;

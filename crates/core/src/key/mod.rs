@@ -25,6 +25,7 @@ pub use external::jose_signature;
 pub use found::KeyOptions;
 pub use import::MAX_KEY_BYTES;
 pub use limits::{Limits, Operations, Use};
+pub(crate) use pem::certificates as pem_certificates;
 pub use purpose::Purpose;
 pub use text::to_utf8;
 

@@ -42,6 +42,13 @@ pub(super) fn first_body(text: &str) -> Result<&str> {
     Ok(blocks(text)?.first().map_or(text, |block| block.body))
 }
 
+/// The certificates in a PEM file, however it was saved. Other blocks are passed over.
+pub(crate) fn certificates(file: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let text = super::text::unescape(&super::text::to_utf8(file));
+    let blocks = blocks(&text)?;
+    blocks.iter().filter(|block| block.label == "CERTIFICATE").map(|block| Ok(block.bytes()?.to_vec())).collect()
+}
+
 fn blocks(text: &str) -> Result<Vec<Block<'_>>> {
     fn block(text: &str) -> Option<Block<'_>> {
         let (label, rest) = text.split_once(DASHES)?;

@@ -27,7 +27,7 @@ pub struct Purpose {
     pub(super) needs: Needs,
 }
 
-const ENCRYPTION: [(&str, Needs); 19] = [
+const ENCRYPTION: [(&str, Needs); 25] = [
     ("dir", Needs::Aes(&[32, 16, 24, 48, 64])),
     ("A128GCM", Needs::Aes(&[16])),
     ("A192GCM", Needs::Aes(&[24])),
@@ -36,16 +36,22 @@ const ENCRYPTION: [(&str, Needs); 19] = [
     ("A192CBC-HS384", Needs::Aes(&[48])),
     ("A256CBC-HS512", Needs::Aes(&[64])),
     ("A128KW", Needs::Aes(&[16])),
+    ("A192KW", Needs::Aes(&[24])),
     ("A256KW", Needs::Aes(&[32])),
     ("A128GCMKW", Needs::Aes(&[16])),
+    ("A192GCMKW", Needs::Aes(&[24])),
     ("A256GCMKW", Needs::Aes(&[32])),
     ("PBES2-HS256+A128KW", Needs::Password),
+    ("PBES2-HS384+A192KW", Needs::Password),
     ("PBES2-HS512+A256KW", Needs::Password),
     ("RSA-OAEP-256", Needs::Rsa),
+    ("RSA-OAEP-384", Needs::Rsa),
+    ("RSA-OAEP-512", Needs::Rsa),
     ("RSA-OAEP", Needs::Rsa),
     (Purpose::NEVER_USED, Needs::Rsa),
     ("ECDH-ES", Needs::Agreement),
     ("ECDH-ES+A128KW", Needs::Agreement),
+    ("ECDH-ES+A192KW", Needs::Agreement),
     ("ECDH-ES+A256KW", Needs::Agreement),
 ];
 

@@ -1,5 +1,6 @@
 //! AES in the modes that JOSE and Fernet use. The length of the key picks the variant.
 
+use aes_kw::{KeyInit, KwAes192};
 use aws_lc_rs::cipher::{self, DecryptionContext, EncryptionContext, UnboundCipherKey};
 use aws_lc_rs::key_wrap::{self, AesKek, KeyWrap};
 
@@ -87,15 +88,21 @@ fn wrapping_key(key: &[u8]) -> Option<AesKek> {
     AesKek::new(if key.len() == 16 { &key_wrap::AES_128 } else { &key_wrap::AES_256 }, key).ok()
 }
 
-/// RFC 3394 key wrap.
+/// RFC 3394 key wrap. `aws-lc-rs` lacks 192 bits, so those are RustCrypto's.
 pub fn wrap(key: &[u8], content_key: &[u8]) -> Option<Vec<u8>> {
     let mut wrapped = vec![0; content_key.len() + WRAP_BYTES];
-    wrapping_key(key)?.wrap(content_key, &mut wrapped).ok()?;
+    match KwAes192::new_from_slice(key) {
+        Ok(aes192) => aes192.wrap_key(content_key, &mut wrapped).ok()?,
+        Err(_) => wrapping_key(key)?.wrap(content_key, &mut wrapped).ok()?,
+    };
     Some(wrapped)
 }
 
 pub fn unwrap(key: &[u8], wrapped: &[u8]) -> Option<Secret> {
     let mut content_key = blank(wrapped.len().checked_sub(WRAP_BYTES)?);
-    wrapping_key(key)?.unwrap(wrapped, &mut content_key).ok()?;
+    match KwAes192::new_from_slice(key) {
+        Ok(aes192) => aes192.unwrap_key(wrapped, &mut content_key).ok()?,
+        Err(_) => wrapping_key(key)?.unwrap(wrapped, &mut content_key).ok()?,
+    };
     Some(content_key)
 }

@@ -1,7 +1,9 @@
 //! RSA-OAEP and elliptic-curve key agreement.
 
 use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey};
-use aws_lc_rs::rsa::{OAEP_SHA1_MGF1SHA1, OAEP_SHA256_MGF1SHA256, OaepAlgorithm};
+use aws_lc_rs::rsa::{
+    OAEP_SHA1_MGF1SHA1, OAEP_SHA256_MGF1SHA256, OAEP_SHA384_MGF1SHA384, OAEP_SHA512_MGF1SHA512, OaepAlgorithm,
+};
 
 use super::{Secret, blank};
 use crate::crypto::keys::{CurveKey, RsaKey};
@@ -11,6 +13,8 @@ use crate::crypto::keys::{CurveKey, RsaKey};
 pub enum OaepHash {
     Sha1,
     Sha256,
+    Sha384,
+    Sha512,
 }
 
 impl OaepHash {
@@ -18,6 +22,8 @@ impl OaepHash {
         match self {
             Self::Sha1 => &OAEP_SHA1_MGF1SHA1,
             Self::Sha256 => &OAEP_SHA256_MGF1SHA256,
+            Self::Sha384 => &OAEP_SHA384_MGF1SHA384,
+            Self::Sha512 => &OAEP_SHA512_MGF1SHA512,
         }
     }
 }

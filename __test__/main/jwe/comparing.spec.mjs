@@ -1,0 +1,36 @@
+import assert from 'node:assert'
+import { inspect } from 'node:util'
+import test from 'ava'
+import { Fernet, JwtBuilder } from 'ferrojwt'
+import { trustedChain } from 'ferrojwt/x509'
+import { CA, issue } from '../../../testbed/pki.mjs'
+
+const [one, other] = [Fernet.generateKey(), Fernet.generateKey()]
+const roots = ['one', 'other'].map((name) => issue(name, { extensions: CA }).pem)
+const builder = () => new JwtBuilder().claim('hidden', one)
+
+for (const [name, makers] of Object.entries({
+  Fernet: [one, other, [one, other], [other, one]].map((keys) => () => new Fernet(keys)),
+  JwtBuilder: [
+    builder,
+    () => builder().claim('hidden', other),
+    () => builder().keyId('k'),
+    () => builder().header({ typ: undefined }),
+    () => builder().expirationIn(1),
+    () => builder().issuedNow(),
+    () => builder().jwtId(),
+  ],
+  trustedChain: [
+    ...roots.map((root) => () => trustedChain({ roots: root, allowAnyLeaf: true })),
+    () => trustedChain({ roots: roots[0], leaf: Boolean }),
+  ],
+})) {
+  test(`${name}: a deep comparison tells those that differ apart, and shows no secret`, (t) => {
+    for (const make of makers) {
+      assert.deepStrictEqual(make(), make())
+      for (const another of makers.filter((it) => it !== make)) assert.notDeepEqual(make(), another())
+      t.false(inspect(make(), { getters: true, depth: null, showHidden: true }).includes(one.slice(0, 20)))
+      t.is(JSON.stringify(make()), '{}')
+    }
+  })
+}
