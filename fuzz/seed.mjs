@@ -4,7 +4,8 @@ import { createPrivateKey, createPublicKey } from 'node:crypto'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { encryptJwe, Fernet, Jwks, KeyPair, SecretKey, Signer } from 'ferrojwt'
+import { encryptJwe, encryptJweJson, Fernet, Jwks, KeyPair, SecretKey, Signer, signJws, signJwsJson } from 'ferrojwt'
+import { CA, issue, LEAF } from '../testbed/pki.mjs'
 
 let count = 0
 function seed(target, ...inputs) {
@@ -82,6 +83,42 @@ const curves = ['P-256', 'P-384', 'P-521', 'X25519'].map((curve) => KeyPair.gene
 for (const key of [...symmetric, ...curves, KeyPair.generate('RSA-OAEP'), KeyPair.generate('ECDH-ES+A128KW')]) {
   const token = encryptJwe('text', key, { enc: key.alg === 'dir' ? 'A128CBC-HS256' : 'A256GCM' })
   const header = Buffer.from(token.split('.')[0], 'base64url').toString().replace('"p2c":10000', '"p2c":1000')
-  for (let choice = 0; choice < 16; choice++) seed('jwe', String.fromCharCode(choice) + header)
+  for (let choice = 0; choice < 21; choice++) seed('jwe', String.fromCharCode(choice) + header)
   seed('jwe', `\0${token}`)
+}
+
+const signer = SecretKey.generate('HS256')
+for (const header of [{}, { b64: false }, { crit: ['x'], x: 1 }]) {
+  const signers = [{ key: signer, header, unprotectedHeader: { kid: 'k' } }]
+  for (const detached of [false, true]) {
+    seed('jws_message', signJws('text', signer, header, { detached }))
+    seed('jws_message', JSON.stringify(signJwsJson('text', signers, { detached, flattened: true })))
+    seed('jws_message', JSON.stringify(signJwsJson('text', [...signers, ...signers], { detached })))
+  }
+}
+seed('jws_message', '{"alg":"HS256","b64":false,"crit":["b64","x"],"x":[1]}\n{"kid":"k"}\ntext')
+
+const recipients = [...symmetric.slice(1), KeyPair.generate('ECDH-ES+A192KW')].map((key) => ({ key }))
+const message = encryptJweJson('text', recipients, { aad: 'aad', unprotectedHeader: { cty: 'text' } })
+for (const part of [
+  message,
+  { recipients: message.recipients },
+  message.recipients[3],
+  { unprotected: { zip: 'DEF' } },
+]) {
+  const text = JSON.stringify(part).replace('"p2c":10000', '"p2c":10')
+  for (let choice = 0; choice < 18; choice++) seed('jwe_message', String.fromCharCode(choice) + text)
+}
+
+for (const type of [['ec', { namedCurve: 'P-256' }], ['rsa', { modulusLength: 2048 }], ['ed25519']]) {
+  const common = { type, days: 36_500 }
+  const root = issue('root', { ...common, extensions: CA })
+  const middle = issue('middle', {
+    ...common,
+    issuer: root,
+    extensions: [...CA, 'nameConstraints=permitted;DNS:a.test'],
+  })
+  const extensions = [...LEAF, 'subjectAltName=DNS:a.test', 'extendedKeyUsage=codeSigning']
+  const chain = [root.base64, ...issue('leaf', { ...common, issuer: middle, extensions }).x5c].map(atob)
+  seed('x509', Buffer.from(chain.join('--------'), 'latin1'), root.pem)
 }
