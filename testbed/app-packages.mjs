@@ -17,9 +17,9 @@ function stage() {
   const platforms = readdirSync(project).flatMap((file) => /^ferrojwt\.(.+)\.node$/.exec(file)?.[1] ?? [])
   if (platforms.length === 0) throw new Error('There is no binary to pack. Run `npm run build`.')
   execFileSync(process.execPath, ['scripts/stage.mjs', '.', ...platforms], { cwd: project })
-  return filesUnder(join(project, '.cache/release'))
-    .filter((file) => file.endsWith('package.json') && !file.slice(project.length).includes('dist'))
-    .map((file) => join(file, '..'))
+  const release = join(project, '.cache/release')
+  const names = readFileSync(join(release, 'order.txt'), 'utf8').trim().split('\n')
+  return names.map((name) => join(release, name))
 }
 
 // A tarball is named after its contents, so that a package manager installs it again exactly when they change.

@@ -2,7 +2,17 @@
 import { spawn } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { once } from 'node:events'
-import { cpSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
 import { connect } from 'node:net'
 import { tmpdir } from 'node:os'
 import { delimiter, dirname, join } from 'node:path'
@@ -153,4 +163,13 @@ export async function installApp(name) {
     writeFileSync(path(INSTALLED), text)
   }
   return app
+}
+
+/** Moves what an app has built to a folder that has no `node_modules` above it, as a deployment would. Gives that folder. */
+export function movedAway({ folder }, built) {
+  const away = join(`${folder}.deployed`, built)
+  rmSync(away, { recursive: true, force: true })
+  mkdirSync(dirname(away), { recursive: true })
+  renameSync(join(folder, built), away)
+  return away
 }

@@ -1,6 +1,8 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import test from 'ava'
 import { KeyPair } from 'ferrojwt'
-import { installApp } from '../../testbed/app.mjs'
+import { installApp, movedAway } from '../../testbed/app.mjs'
 import { bearer, env, expired, forged, token } from './callers.mjs'
 
 let app
@@ -11,6 +13,9 @@ const cookie = (text) => ({ cookie: `access_token=${text}` })
 
 test.before(async () => {
   app = await installApp('nextjs')
+  // This adds a folder to the usual output, so one build serves both.
+  const config = join(app.folder, 'next.config.ts')
+  writeFileSync(config, readFileSync(config, 'utf8').replace('{', "{ output: 'standalone',"))
   await app.run('npm run build')
   server = await app.start('npm start', { ...env, TOKEN_PRIVATE_KEY_links: KeyPair.generate('EdDSA').toPrivatePem() })
 })
@@ -63,4 +68,11 @@ test('started without its variables, the app lets nobody in and says what is mis
   }
   await bare.stop()
   t.regex(bare.output(), /JWT_VERIFICATION_KEY/)
+})
+
+test('the standalone output holds the binary', async (t) => {
+  const alone = await app.start(['node', join(movedAway(app, '.next/standalone'), 'server.js')], env)
+  t.teardown(alone.stop)
+  t.deepEqual(await (await fetch(`${alone.url}/api/me`, { headers: bearer(token()) })).json(), { user: 'alice' })
+  t.is((await fetch(`${alone.url}/account`, { headers: cookie(token()), redirect: 'manual' })).status, 200)
 })

@@ -1,0 +1,2 @@
+overrides:
+  jsonwebtoken: npm:@ferrojwt/jsonwebtoken@^0.1.0
