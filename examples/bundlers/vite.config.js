@@ -1,0 +1,4 @@
+export default {
+  build: { ssr: 'server.js', outDir: 'dist/vite' },
+  ssr: { noExternal: true },
+}
