@@ -32,12 +32,14 @@ export type ErrorCode = TokenErrorCode | AccessErrorCode | AccountErrorCode | Un
 
 /** The base of every error that ferrojwt throws. Branch on `code` or on the subclass: messages may be reworded. */
 export class JwtError extends Error {
+  /** The name of the class. */
   override name = 'JwtError'
   /** What went wrong. Codes keep their meaning across releases. */
   readonly code: ErrorCode
   /** The HTTP status that fits the error. */
   readonly status: number
 
+  /** Prefer a subclass, which knows its own `status`. */
   constructor(code: ErrorCode, message: string, status: number, details?: { cause?: unknown }) {
     super(message, details?.cause === undefined ? undefined : { cause: details.cause })
     this.code = code
@@ -47,11 +49,14 @@ export class JwtError extends Error {
 
 /** The token is at fault (HTTP 401). */
 export class TokenError extends JwtError {
+  /** The name of the class. */
   override name = 'TokenError'
+  /** Why the token was refused. */
   declare readonly code: TokenErrorCode
   /** The claim that failed, when one did. */
   declare readonly claim?: string
 
+  /** For a key function, a rule or a verifier of your own to refuse a token with. */
   constructor(code: TokenErrorCode, message: string, details?: { claim?: string | undefined; cause?: unknown }) {
     super(code, message, 401, details)
     if (details?.claim !== undefined) this.claim = details.claim
@@ -60,11 +65,14 @@ export class TokenError extends JwtError {
 
 /** The caller may not do this (HTTP 403), or not yet again (HTTP 429). */
 export class AccessError extends JwtError {
+  /** The name of the class. */
   override name = 'AccessError'
+  /** Why the caller was turned away. */
   declare readonly code: AccessErrorCode
   /** With `ERR_RATE_LIMITED`: whole seconds until another attempt can pass. */
   declare readonly retryAfter?: number
 
+  /** For a policy of your own to turn a caller away with. */
   constructor(code: AccessErrorCode, message: string, details?: { retryAfter?: number | undefined; cause?: unknown }) {
     super(code, message, code === 'ERR_RATE_LIMITED' ? 429 : 403, details)
     if (details?.retryAfter !== undefined) this.retryAfter = details.retryAfter
@@ -80,11 +88,14 @@ const ACCOUNT_STATUS: Record<AccountErrorCode, number> = {
 
 /** A registration, login or account change was refused (HTTP 400, 401 or 409). */
 export class AccountError extends JwtError {
+  /** The name of the class. */
   override name = 'AccountError'
+  /** Why the operation failed. */
   declare readonly code: AccountErrorCode
   /** The field that was refused or is taken, when there is one. */
   declare readonly field?: string
 
+  /** `status` follows from `code`. */
   constructor(code: AccountErrorCode, message: string, details?: { field?: string | undefined; cause?: unknown }) {
     super(code, message, ACCOUNT_STATUS[code], details)
     if (details?.field !== undefined) this.field = details.field
@@ -93,11 +104,14 @@ export class AccountError extends JwtError {
 
 /** A dependency failed, so the token could not be judged (HTTP 503). The same token may pass later. */
 export class UnavailableError extends JwtError {
+  /** The name of the class. */
   override name = 'UnavailableError'
+  /** Which dependency gave no answer. */
   declare readonly code: UnavailableErrorCode
   /** The address that failed, when the dependency has one. */
   declare readonly url?: string
 
+  /** For a key source, a store or a verifier of your own to report an outage with. */
   constructor(code: UnavailableErrorCode, message: string, details?: { url?: string | undefined; cause?: unknown }) {
     super(code, message, 503, details)
     if (details?.url !== undefined) this.url = details.url
@@ -106,11 +120,14 @@ export class UnavailableError extends JwtError {
 
 /** The calling program passed a bad key, option or claim (HTTP 500). */
 export class UsageError extends JwtError {
+  /** The name of the class. */
   override name = 'UsageError'
+  /** What the program got wrong. */
   declare readonly code: UsageErrorCode
   /** The claim that could not be signed, when that is the fault. */
   declare readonly claim?: string
 
+  /** `details.cause` becomes the `cause`. */
   constructor(code: UsageErrorCode, message: string, details?: { claim?: string | undefined; cause?: unknown }) {
     super(code, message, 500, details)
     if (details?.claim !== undefined) this.claim = details.claim

@@ -7,7 +7,9 @@ import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 
 /** What a token says of itself. Anyone can write any of it. */
 export interface UnverifiedToken {
+  /** The header, which anyone could have written. */
   readonly header: JwtHeader
+  /** The claims, which anyone could have written. */
   readonly payload: Record<string, unknown>
 }
 

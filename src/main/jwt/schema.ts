@@ -4,7 +4,9 @@ import { invalidOption } from '../options/read'
 
 /** One complaint of a {@link StandardSchema}. */
 export interface SchemaIssue {
+  /** What is wrong. */
   readonly message: string
+  /** Where in the payload, from the top down. */
   readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }> | undefined
 }
 
@@ -14,6 +16,7 @@ export type SchemaResult<Output> =
 
 /** A validator with the Standard Schema interface, version 1, such as one from zod, Valibot or ArkType. */
 export interface StandardSchema<Output = unknown> {
+  /** The member by which the interface is known. */
   readonly '~standard': {
     readonly version: 1
     readonly validate: (value: unknown) => SchemaResult<Output> | Promise<SchemaResult<Output>>
