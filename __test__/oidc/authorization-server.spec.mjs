@@ -59,7 +59,7 @@ test('keys rotate, and then the server stops', async (t) => {
   const server = await startServer(t)
   let ahead = 0
   const now = () => Date.now() / 1000 + ahead
-  const verifier = oidcVerifier({ issuer: server.url, audience: JWT_API, timeout: 60, now, cache: true })
+  const verifier = oidcVerifier({ issuer: server.url, audience: JWT_API, timeout: 60, now, cache: true, onError() {} })
   t.teardown(() => verifier.close())
   const kidOf = async (token) => (await verifier.verifyAsync(token)).header.kid
   const before = await server.tokenFor(JWT_API)

@@ -32,7 +32,11 @@ function albToken(header, claims = { sub: 'ada', groups: ['a'] }, signer = key) 
 function setUp(options, base = KEYS) {
   const { now, pass } = manualClock()
   const fetch = fetchFrom({ [`${base}/${KID}`]: key.pem })
-  return { fetch, pass, verifier: awsAlb({ arn: ARN, issuer: HEADER.iss, clientId: 'alb', fetch, now, ...options }) }
+  return {
+    fetch,
+    pass,
+    verifier: awsAlb({ arn: ARN, issuer: HEADER.iss, clientId: 'alb', fetch, now, onError() {}, ...options }),
+  }
 }
 
 test('a padded token passes here and nowhere else, and its key is fetched once', async (t) => {
@@ -76,6 +80,9 @@ for (const [fault, token, code, fetches] of [
     1,
   ],
   ['a past exp in the header', albToken({ exp: START }, { exp: START + 60 }), 'ERR_TOKEN_EXPIRED', 1],
+  ['a past exp in the payload', albToken({}, { exp: START }), 'ERR_TOKEN_EXPIRED', 1],
+  ['an exp in the payload that is no number', albToken({}, { exp: 'never' }), 'ERR_CLAIM_INVALID', 1],
+  ['another issuer in the payload', albToken({}, { iss: 'https://other.test' }), 'ERR_CLAIM_INVALID', 1],
   ['no exp', albToken({ exp: undefined }), 'ERR_CLAIM_MISSING', 1],
   ['a payload that is a list', albToken({}, []), 'ERR_TOKEN_MALFORMED', 1],
 ]) {

@@ -112,3 +112,29 @@ test('the error and its cause leave out a query that the fetch option repeats', 
   t.is(error.message, `could not get keys from ${ADDRESS}: request to ${ADDRESS} failed`)
   t.notRegex(everything(error), /hunter2/)
 })
+
+test('headers can be a function, which is asked for each request to the configured origin', async (t) => {
+  let count = 0
+  const fetch = fetchFrom({ [ADDRESS]: redirect('https://cdn.test/'), 'https://cdn.test/': SET })
+  const keys = new RemoteJwks(ADDRESS, { fetch, headers: async () => ({ Authorization: `Bearer ${++count}` }) })
+  await keys.refresh()
+  await keys.refresh()
+  t.deepEqual(
+    fetch.requests.map(({ headers }) => headers.authorization),
+    ['Bearer 1', undefined, 'Bearer 2', undefined],
+  )
+})
+
+for (const [fault, headers, message] of [
+  ['throws', () => JSON.parse('{'), /JSON/],
+  ['gives nothing', () => {}, /what headers returns must be a plain object/],
+  ['gives two lines', () => ({ authorization: 'hunter2\r\nx: y' }), /one non-empty line/],
+  ['never answers', () => new Promise(() => {}), /no answer within/],
+]) {
+  test(`a headers function that ${fault} sends no request`, async (t) => {
+    const fetch = fetchFrom({ [ADDRESS]: SET })
+    const keys = new RemoteJwks(ADDRESS, { fetch, headers, timeout: '50ms' })
+    t.notRegex(everything(await t.throwsAsync(keys.refresh(), { code: UNAVAILABLE, message })), /hunter2/)
+    t.deepEqual(fetch.urls(), [])
+  })
+}

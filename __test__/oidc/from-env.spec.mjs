@@ -53,3 +53,15 @@ for (const [env, message] of [
     t.throws(() => oidcVerifierFromEnv({ fetch: provider() }, env), { code: 'ERR_OPTION_INVALID', message })
   })
 }
+
+test('JWT_ALGORITHM is read where JWT_ALGORITHMS is unset', async (t) => {
+  const env = { JWT_ISSUER: iss, JWT_AUDIENCE: 'b', JWT_ALGORITHM: 'RS512' }
+  const check = (more) => oidcVerifierFromEnv({ fetch: provider(), now: START }, { ...env, ...more }).verifyAsync(token)
+  await t.throwsAsync(check(), { code: 'ERR_ALGORITHM_NOT_ALLOWED' })
+  t.is((await check({ JWT_ALGORITHMS: 'EdDSA' })).sub, 'ada')
+})
+
+test('with allowNoAudience it needs no JWT_AUDIENCE', async (t) => {
+  const verifier = oidcVerifierFromEnv({ allowNoAudience: true, fetch: provider(), now: START }, { JWT_ISSUER: iss })
+  t.is((await verifier.verifyAsync(await key.sign({ iss }))).sub, 'ada')
+})

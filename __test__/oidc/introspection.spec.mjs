@@ -110,6 +110,19 @@ test('cacheFor reuses the answer for that token, for that long, and never past e
   await t.throwsAsync(verifier.verifyAsync('one'), { code: 'ERR_TOKEN_REVOKED' })
 })
 
+for (const options of [{ leeway: 300 }, { checkTime: false }]) {
+  test(`with ${JSON.stringify(options)}, the provider is asked again once exp has passed`, async (t) => {
+    const { now, pass } = manualClock()
+    const { fetch, verifier } = setUp({ active: true, exp: START + 50 }, { now, cacheFor: '1h', ...options })
+    await verifier.verifyAsync('one')
+    fetch.documents[url] = { active: false }
+    pass(49)
+    await verifier.verifyAsync('one')
+    pass(1)
+    await t.throwsAsync(verifier.verifyAsync('one'), { code: 'ERR_TOKEN_REVOKED' })
+  })
+}
+
 for (const [fault, options, message] of [
   ['an unset secret', { clientSecret: undefined }, /clientSecret/],
   ['a secret that is a number', { clientSecret: 12345 }, /found a number$/],

@@ -1,5 +1,7 @@
+import assert from 'node:assert'
 import test from 'ava'
-import { oidcVerifier } from 'ferrojwt/oidc'
+import { KeyPair, KeyRing, Signer } from 'ferrojwt'
+import { oidcVerifier, RemoteJwks } from 'ferrojwt/oidc'
 import { SignJWT, UnsecuredJWT } from 'jose'
 import { z } from 'zod'
 import { fetchFrom, manualClock, providerKey, START, setOf } from '../support/provider.mjs'
@@ -149,3 +151,39 @@ for (const [fault, options, message] of [
     t.throws(() => oidcVerifier({ fetch: fetchFrom({}), ...options }), { code: 'ERR_OPTION_INVALID', message })
   })
 }
+
+test('allowNoAudience admits a token with no aud, and none that is for someone else', async (t) => {
+  const fetch = fetchFrom({ [KEYS]: setOf(key) })
+  const options = { issuer: ROOT, jwksUrl: KEYS, allowNoAudience: true, fetch, now: START }
+  const tokens = await Promise.all([undefined, 'api', ['other', 'api'], 'other'].map((aud) => sign({ aud })))
+  const faults = async (verifier) => (await verifier.verifyMany(tokens)).map(({ claim }) => claim ?? 'none')
+  t.deepEqual(await faults(oidcVerifier(options)), ['none', 'aud', 'aud', 'aud'])
+  t.deepEqual(await faults(oidcVerifier({ ...options, audience: 'api' })), ['none', 'none', 'none', 'aud'])
+  t.throws(() => oidcVerifier({ ...options, allowNoAudience: false }), { message: /needs the option audience/ })
+  t.throws(() => oidcVerifier({ ...options, audience: undefined }), { message: /audience must/ })
+})
+
+test('a discovery document and a key set are read in UTF-16', async (t) => {
+  const { fetch, verifier } = setUp({ issuer: ROOT })
+  for (const [url, document] of Object.entries(fetch.documents)) {
+    fetch.documents[url] = () => new Response(Buffer.from(`\ufeff${JSON.stringify(document)}`, 'utf16le'))
+  }
+  t.is((await verifier.verifyAsync(await sign())).sub, 'ada')
+})
+
+for (const alg of ['ML-DSA-44', 'ML-DSA-65', 'ML-DSA-87']) {
+  test(`a provider may sign with ${alg}`, async (t) => {
+    const ring = new KeyRing([KeyPair.generate(alg)])
+    const token = new Signer(ring, { issuer: ROOT, audience: 'api', expiresIn: 60, now: START }).sign({ sub: 'ada' })
+    const { fetch, verifier } = setUp({ issuer: ROOT })
+    fetch.documents[KEYS] = ring.jwks().toJson()
+    t.like((await verifier.verifyAsync(token)).header, { alg })
+    const forged = token.replace(/\.[^.]+\./, `.${Buffer.from('{"sub":"eve"}').toString('base64url')}.`)
+    await t.throwsAsync(verifier.verifyAsync(forged), { code: 'ERR_SIGNATURE_INVALID' })
+  })
+}
+
+test('a deep comparison tells two verifiers apart, and two remote sets', (t) => {
+  const pairs = [(issuer) => setUp({ issuer }).verifier, (url) => new RemoteJwks(url, { fetch: fetchFrom({}) })]
+  for (const make of pairs) t.throws(() => assert.deepEqual(make(ROOT), make('https://other.test')))
+})

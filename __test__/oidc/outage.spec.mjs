@@ -13,7 +13,7 @@ const bad = await Promise.all([
   key.sign({ ...claims, aud: 'another' }),
   key.sign({ ...claims, exp: START }),
 ])
-const padded = JSON.stringify(setOf(key)) + ' '.repeat(2 * 1024 * 1024)
+const padded = JSON.stringify(setOf(key)) + ' '.repeat(8 * 1024 * 1024)
 
 function drip(_request, response) {
   response.writeHead(200)

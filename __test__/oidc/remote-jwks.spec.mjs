@@ -5,6 +5,7 @@ import test from 'ava'
 import { Verifier, verify, verifyAsync } from 'ferrojwt'
 import { RemoteJwks } from 'ferrojwt/oidc'
 import { SignJWT } from 'jose'
+import { selfSigned } from '../support/certificate.mjs'
 import { fetchFrom, json, loopbackServer, manualClock, providerKey, setOf, settle } from '../support/provider.mjs'
 
 const ADDRESS = 'https://keys.test/jwks'
@@ -17,7 +18,7 @@ const down = () => new Response('', { status: 500 })
 function setUp(t, options, verifierOptions) {
   const { now, pass } = manualClock()
   const fetch = fetchFrom({ [ADDRESS]: setOf(first) })
-  const keys = new RemoteJwks(ADDRESS, { fetch, now, ...options })
+  const keys = new RemoteJwks(ADDRESS, { fetch, now, onError() {}, ...options })
   t.teardown(() => keys.close())
   const verifier = new Verifier(keys, { now, ...verifierOptions })
   return {
@@ -139,6 +140,13 @@ test('refresh() does not settle for a fetch that began before it', async (t) => 
   await t.throwsAsync(check(firstToken), NOT_FOUND)
 })
 
+/** A number stands for the date that is so many seconds from now. */
+function withDates(headers) {
+  const now = Date.now()
+  const write = (value) => (typeof value === 'number' ? new Date(now + value * 1000).toUTCString() : value)
+  return Object.entries(headers).map(([name, value]) => [name, write(value)])
+}
+
 for (const [headers, lifetime] of [
   [{}, 600],
   [{ 'cache-control': 'public, Max-Age=120, must-revalidate' }, 120],
@@ -148,10 +156,22 @@ for (const [headers, lifetime] of [
   [{ 'cache-control': 'max-age=0' }, 30],
   [{ 'cache-control': 'no-cache, max-age=500' }, 30],
   [{ 'cache-control': 'no-store' }, 30],
+  [{ date: 0, expires: 200 }, 200],
+  [{ date: 9000, expires: 9200 }, 200],
+  [{ expires: 201 }, 201],
+  [{ expires: '0' }, 30],
+  [{ expires: '-1' }, 30],
+  [{ expires: 'Sun Nov  6 08:49:37 1994' }, 30],
+  [{ expires: 'Friday, 01-Jan-49 08:49:37 GMT' }, 600],
+  [{ 'cache-control': 'max-age=120', expires: '0' }, 120],
+  [{ 'cache-control': 'max-age=3600', date: -3300 }, 300],
+  [{ 'cache-control': 'max-age=120', date: -20 }, 120],
+  [{ 'cache-control': 'max-age=120', date: 'yesterday' }, 120],
+  [{ date: -300 }, 300],
 ]) {
   test(`keys sent with ${JSON.stringify(headers)} last ${lifetime} s`, async (t) => {
     const { check, publish, pass, fetches } = setUp(t)
-    publish(() => Response.json(setOf(first), { headers }))
+    publish(() => Response.json(setOf(first), { headers: withDates(headers) }))
     await check(firstToken)
     publish(setOf(second))
     pass(lifetime * 0.75)
@@ -332,4 +352,53 @@ test('a key that a refresh leaves unchanged keeps its cached verdicts', async (t
     await keys.refresh()
     t.is((await check(firstToken)).payload, payload)
   }
+  // Also through versions under which no token used it.
+  for (const document of [setOf(first, second), setOf(second, first)]) {
+    publish(document)
+    await keys.refresh()
+  }
+  t.is((await check(firstToken)).payload, payload)
+})
+
+for (const [what, document] of [
+  ['an empty set', { keys: [] }],
+  ['a set with no key for signatures', { keys: [{ ...first.jwk, use: 'enc' }] }],
+  ['an empty map of certificates', {}],
+]) {
+  test(`refresh() takes ${what} at its word`, async (t) => {
+    const { keys, check, publish } = setUp(t, {}, { cache: true })
+    await check(firstToken)
+    publish(document)
+    await t.throwsAsync(keys.refresh(), { ...UNAVAILABLE, message: /no key/ })
+    await t.throwsAsync(check(firstToken), UNAVAILABLE)
+    publish(setOf(second))
+    await keys.refresh()
+    await check(secondToken)
+    await t.throwsAsync(check(firstToken), NOT_FOUND)
+  })
+}
+
+test('refresh() keeps the keys when the answer is no key set at all', async (t) => {
+  const { keys, check, publish } = setUp(t)
+  await check(firstToken)
+  publish({ error: 'try again later' })
+  await t.throwsAsync(keys.refresh(), { ...UNAVAILABLE, message: /keys/ })
+  t.is((await check(firstToken)).sub, 'ada')
+})
+
+test('a map from kid to certificate is read, but for a private key in it', async (t) => {
+  const { check, publish } = setUp(t)
+  const leaked = second.privateKey.export({ type: 'pkcs8', format: 'pem' })
+  publish({ broken: '-----BEGIN CERTIFICATE-----', first: selfSigned(first), second: leaked })
+  t.is((await check(firstToken)).sub, 'ada')
+  await t.throwsAsync(check(secondToken), NOT_FOUND)
+})
+
+test('a set may have 4,096 keys and nearly 8 MiB, and no more keys', async (t) => {
+  const { keys, check, publish } = setUp(t, { timeout: 300 })
+  const others = Array.from({ length: 4095 }, (_, at) => ({ ...second.jwk, kid: `k${at}`, note: 'x'.repeat(1900) }))
+  publish({ keys: [...others, first.jwk] })
+  t.is((await check(firstToken)).sub, 'ada')
+  publish({ keys: [...others, first.jwk, second.jwk] })
+  await t.throwsAsync(keys.refresh(), { ...UNAVAILABLE, message: /4,?096/ })
 })

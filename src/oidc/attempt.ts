@@ -1,8 +1,9 @@
-import { withDeadline } from '../main/deadline'
 import { escapeUnprintable } from '../main/describe'
 import { UnavailableError } from '../main/errors'
+import { warnOnce } from '../main/warning'
 import { shown } from './address'
 import { type ConnectionSettings, DEFAULTS } from './options'
+import { unheld } from './timers'
 
 const TASKS = {
   ERR_KEYS_UNAVAILABLE: 'could not get keys',
@@ -28,10 +29,15 @@ export class Attempt {
   }
 
   /** Rejects only with an `UnavailableError`, of which `onError` has heard. */
-  async run<T>(work: (attempt: Attempt) => Promise<T>): Promise<T> {
+  async run<T>(work: (attempt: Attempt) => Promise<T>, { inBackground = false } = {}): Promise<T> {
     const seconds = this.#settings.timeout ?? DEFAULTS.timeout
+    let timer: NodeJS.Timeout | undefined
     try {
-      return await withDeadline(work(this), seconds, () => new Error(`there was no answer within ${seconds} s`))
+      return await new Promise<T>((resolve, reject) => {
+        timer = setTimeout(() => reject(new Error(`there was no answer within ${seconds} s`)), seconds * 1000)
+        if (inBackground) unheld(timer)
+        work(this).then(resolve, reject)
+      })
     } catch (failure) {
       const cause = withoutQuery(failure, this.url)
       const url = this.url && shown(this.url)
@@ -40,6 +46,7 @@ export class Attempt {
       if (!this.#cancelled) void this.#report(error)
       throw error
     } finally {
+      clearTimeout(timer)
       // Frees the connections of answers that are late, too large or unread.
       this.#controller.abort()
     }
@@ -48,15 +55,20 @@ export class Attempt {
   /** Ends the attempt on purpose, which is nothing to report. */
   cancel(): void {
     this.#cancelled = true
-    this.#controller.abort()
+    try {
+      this.#controller.abort()
+    } catch {
+      // Cloudflare Workers lets only the request that made a controller use it.
+    }
   }
 
   async #report(error: UnavailableError): Promise<void> {
     const { onError } = this.#settings
     try {
       await onError?.(error)
-    } catch {
+    } catch (fault) {
       // A broken logger must not change a verdict, nor end the process from a background refresh.
+      warnOnce('FERROJWT_ON_ERROR_FAILED', `onError failed (${reasonOf(fault)}) when told that it ${error.message}`)
     }
   }
 }

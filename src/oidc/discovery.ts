@@ -6,7 +6,7 @@ import { readDocument } from './document'
 import { Endpoint } from './endpoint'
 import { forwardOnly } from './forward-clock'
 import { jwksLoader } from './jwks-loader'
-import type { Load } from './key-cache'
+import type { Load } from './load'
 import type { RemoteSettings } from './options'
 import type { KeySources } from './provider-keys'
 

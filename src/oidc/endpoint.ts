@@ -1,10 +1,11 @@
 import { invalidOption } from '../main/options/read'
 import { isDowngrade, isProtected, parseAddress, shown } from './address'
 import type { Attempt } from './attempt'
+import { type Freshness, freshnessOf } from './freshness'
 import type { ConnectionSettings } from './options'
 import { ownMembers } from './own-members'
 
-const MAX_BODY_BYTES = 1024 * 1024
+const USUAL_MAX_BYTES = 1024 * 1024
 const MAX_REDIRECTS = 3
 const REDIRECTS = [301, 302, 303, 307, 308]
 
@@ -18,14 +19,15 @@ export interface Question {
   readonly authorization?: string | undefined
   /** The statuses beside 200 that are an answer and not a failure. */
   readonly alsoExpect?: readonly number[]
+  /** The longest body to read. Default: 1 MiB. */
+  readonly maxBytes?: number
 }
 
 /** A whole answer. */
 export interface Answer {
   readonly status: number
   readonly body: Buffer
-  /** The seconds for which `Cache-Control` lets it be kept, if it says. */
-  readonly maxAge: number | undefined
+  readonly freshness: Freshness
 }
 
 /** A configured address, and the one place where the network is used. */
@@ -42,19 +44,17 @@ export class Endpoint {
   }
 
   async ask(question: Question, attempt: Attempt): Promise<Answer> {
-    const { fetch = globalThis.fetch, allowHttp = false } = this.#settings
-    const { accept, form, authorization, alsoExpect = [], url: first = this.#url } = ownMembers(question)
+    const { fetch = globalThis.fetch, allowHttp = false, headers: given } = this.#settings
+    const asked = ownMembers(question)
+    const { accept, form, authorization, alsoExpect = [], maxBytes = USUAL_MAX_BYTES, url: first = this.#url } = asked
     let url = first
     let atHome = true
     attempt.url = url
     for (let redirects = 0; ; redirects++) {
       // Once another origin has had a say in the address, the caller's headers stay behind for good.
       atHome &&= url.origin === this.#url.origin
-      const headers: Record<string, string> = {
-        accept,
-        'user-agent': 'ferrojwt',
-        ...(atHome && this.#settings.headers),
-      }
+      const own = atHome && (typeof given === 'function' ? await given() : given)
+      const headers: Record<string, string> = { accept, 'user-agent': 'ferrojwt', ...own }
       if (authorization !== undefined) headers.authorization = authorization
       if (form !== undefined) headers['content-type'] = 'application/x-www-form-urlencoded'
       const request = form === undefined ? { method: 'GET' } : { method: 'POST', body: form.toString() }
@@ -64,7 +64,11 @@ export class Endpoint {
       if (response.redirected)
         throw new Error("the fetch option followed a redirect: it must pass on redirect: 'manual'")
       if (status === 200 || alsoExpect.includes(status)) {
-        return { status, body: await readBody(response, attempt.signal), maxAge: maxAgeOf(response.headers) }
+        return {
+          status,
+          body: await readBody(response, maxBytes, attempt.signal),
+          freshness: freshnessOf(response.headers),
+        }
       }
       if (form !== undefined || !REDIRECTS.includes(status)) throw new Error(`the answer was HTTP ${status}`)
       if (redirects === MAX_REDIRECTS) throw new Error(`there were more than ${MAX_REDIRECTS} redirects`)
@@ -82,24 +86,14 @@ function redirectTarget(from: URL, location: string | null, allowHttp: boolean):
 }
 
 /** Counts bytes as they are decompressed, so neither a false `Content-Length` nor gzip gets round the cap. */
-async function readBody(response: Response, signal: AbortSignal): Promise<Buffer> {
+async function readBody(response: Response, maxBytes: number, signal: AbortSignal): Promise<Buffer> {
   const chunks: Uint8Array[] = []
   let size = 0
   for await (const chunk of response.body ?? []) {
     signal.throwIfAborted()
     size += chunk.length
-    if (size > MAX_BODY_BYTES) throw new Error(`the answer is larger than ${MAX_BODY_BYTES} bytes`)
+    if (size > maxBytes) throw new Error(`the answer is larger than ${maxBytes} bytes`)
     chunks.push(chunk)
   }
   return Buffer.concat(chunks)
-}
-
-/** RFC 9111, section 4.2: `max-age`, less the time already spent in other caches. */
-function maxAgeOf(headers: Headers): number | undefined {
-  const directives = (headers.get('cache-control') ?? '').split(',').map((each) => each.trim().toLowerCase())
-  if (directives.includes('no-store') || directives.includes('no-cache')) return 0
-  const maxAge = directives.map((each) => /^max-age="?(\d+)"?$/.exec(each)?.[1]).find((each) => each !== undefined)
-  if (maxAge === undefined) return undefined
-  const age = headers.get('age') ?? ''
-  return Number(maxAge) - (/^\d{1,15}$/.test(age) ? Number(age) : 0)
 }

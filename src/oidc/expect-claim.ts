@@ -1,9 +1,47 @@
 import { claimInvalid, claimMissing, describeValues } from '../main/jwt/claim-errors'
 import type { Claims } from '../main/jwt/claims'
+import { systemClock } from '../main/options/time'
+import type { ProviderSettings } from './provider-options'
 
 /** Refuses a token unless this claim is exactly one of these strings. */
 export function expectClaim(claims: Claims, name: string, allowed: readonly string[]): void {
   const found = claims.get(name)
   if (found === undefined) throw claimMissing(name)
-  if (!allowed.includes(found as string)) throw claimInvalid(name, found, describeValues(allowed, ' or '))
+  if (allowed.includes(found as string)) return
+  throw claimInvalid(
+    name,
+    found,
+    `${Array.isArray(found) ? 'no list but just ' : ''}${describeValues(allowed, ' or ')}`,
+  )
+}
+
+/** Refuses a token that has one of these claims with a value that is not a string. */
+export function expectText(claims: Claims, names: readonly string[]): void {
+  for (const name of names) {
+    const found = claims.get(name)
+    if (found !== undefined && typeof found !== 'string') throw claimInvalid(name, found, 'a string')
+  }
+}
+
+/** Refuses a token unless its `sub` is a string with something in it. */
+export function expectUser(claims: Claims): string {
+  const sub = claims.get('sub')
+  if (sub === undefined) throw claimMissing('sub')
+  if (typeof sub !== 'string' || sub === '') throw claimInvalid('sub', sub, "a user's id")
+  return sub
+}
+
+/** Makes a check that a claim is there, and is a time less than `seconds` ahead, beyond the leeway. */
+export function timeLimit(
+  { now = systemClock, leeway = 0, checkTime = true }: ProviderSettings,
+  seconds: number,
+  expected = 'a time in the past',
+): (claims: Claims, name: string) => void {
+  return (claims, name) => {
+    const time = claims.get(name)
+    if (time === undefined) throw claimMissing(name)
+    if (typeof time !== 'number' || time <= 0 || (checkTime && time >= now() + leeway + seconds)) {
+      throw claimInvalid(name, time, expected)
+    }
+  }
 }

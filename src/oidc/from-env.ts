@@ -15,8 +15,8 @@ const LISTS = ['issuer', 'audience', 'algorithms']
 
 /**
  * An {@link oidcVerifier} set up by `JWT_AUDIENCE`, by `JWT_ISSUER` or `JWT_DOMAIN`, and optionally by `JWT_JWKS_URL`
- * and `JWT_ALGORITHMS`. Lists are separated by commas. A variable that is set but empty is an error. `options` win
- * over the variables.
+ * and `JWT_ALGORITHMS` (or `JWT_ALGORITHM`). Lists are separated by commas. A variable that is set but empty is an
+ * error. `options` win over the variables.
  */
 export function oidcVerifierFromEnv<Payload = JwtPayload>(
   options?: Partial<OidcOptions<Payload>>,
@@ -25,15 +25,19 @@ export function oidcVerifierFromEnv<Payload = JwtPayload>(
   const given = readOptions('oidcVerifierFromEnv', options, OIDC_READERS)
   const all: Record<string, unknown> = { ...options }
   for (const [option, variable] of Object.entries(VARIABLES) as [keyof typeof VARIABLES, string][]) {
-    const value = readVariable(env, variable)
-    if (value === undefined || given[option] !== undefined) continue
+    if (given[option] !== undefined) continue
     // A JWT_ISSUER would otherwise override the `domain` that the caller gave, and JWT_JWKS_URL clash with discovery.
     if (option === 'issuer' ? given.domain : option === 'jwksUrl' && given.discoveryUrl) continue
-    all[option] = LISTS.includes(option) ? readListVariable(env, variable) : value.trim()
+    const value = LISTS.includes(option)
+      ? readListVariable(env, variable, option === 'algorithms' ? 'JWT_ALGORITHM' : undefined)
+      : readVariable(env, variable)?.trim()
+    if (value === undefined) continue
+    all[option] = value
     // Read once here, so that the error names the variable.
-    OIDC_READERS[option](all[option], variable)
+    OIDC_READERS[option](value, variable)
   }
-  if (all.audience === undefined) throw invalidOption('oidcVerifierFromEnv needs JWT_AUDIENCE')
+  if (all.audience === undefined && !given.allowNoAudience)
+    throw invalidOption('oidcVerifierFromEnv needs JWT_AUDIENCE')
   if ((all.issuer ?? all.domain) === undefined)
     throw invalidOption('oidcVerifierFromEnv needs JWT_ISSUER or JWT_DOMAIN')
   return oidcVerifier(all as unknown as OidcOptions<Payload>)

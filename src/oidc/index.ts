@@ -1,17 +1,26 @@
 export { oidcVerifierFromEnv } from './from-env'
 export { type IntrospectionOptions, type IntrospectionVerifier, introspectionVerifier } from './introspection'
-export { type IssuerRoute, type MultiIssuerOptions, multiIssuer } from './multi-issuer'
+export {
+  type IssuerLookup,
+  type IssuerLookupOptions,
+  type IssuerLookupVerifier,
+  type IssuerRoute,
+  type MultiIssuerOptions,
+  multiIssuer,
+} from './multi-issuer'
 export { type OidcOptions, oidcVerifier } from './oidc-verifier'
 export type { ConnectionOptions, Fetch, RemoteOptions } from './options'
 export type { ProviderOptions } from './provider-options'
 export type { OidcVerifier } from './provider-verifier'
 export { type Auth0Options, auth0 } from './providers/auth0'
 export { type AwsAlbOptions, type AwsAlbVerifier, awsAlb } from './providers/aws-alb'
+export { type ClerkOptions, clerk } from './providers/clerk'
 export { type CognitoOptions, cognito } from './providers/cognito'
 export { type EntraOptions, entra } from './providers/entra'
 export { type FirebaseOptions, firebase } from './providers/firebase'
 export { type GoogleOptions, google } from './providers/google'
 export { type KeycloakOptions, keycloak } from './providers/keycloak'
 export { type OktaOptions, okta } from './providers/okta'
+export { type SupabaseOptions, supabase } from './providers/supabase'
 export { RemoteJwks } from './remote-jwks'
 export { type KeyLoader, RemoteKey } from './remote-key'

@@ -7,6 +7,7 @@ import { claimInvalid } from '../main/jwt/claim-errors'
 import type { Claims, JwtPayload } from '../main/jwt/claims'
 import { CLAIM_READERS, type ClaimOptions } from '../main/jwt/options'
 import { Rules } from '../main/jwt/rules'
+import { inPlace } from '../main/native/pace'
 import { invalidOption, optional, readOptions, required } from '../main/options/read'
 import { type Duration, duration } from '../main/options/time'
 import { oneOf, text } from '../main/options/values'
@@ -17,6 +18,7 @@ import { readDocument } from './document'
 import { Endpoint } from './endpoint'
 import { forwardOnly } from './forward-clock'
 import { atMostHours, CONNECTION_READERS, type ConnectionOptions } from './options'
+import { after, type Soon, verifyAsyncOf } from './soon'
 
 /** The options of {@link introspectionVerifier}. The claim options are applied to the provider's answer. */
 export interface IntrospectionOptions<Payload = JwtPayload>
@@ -26,10 +28,14 @@ export interface IntrospectionOptions<Payload = JwtPayload>
   readonly url: string | URL
   /** With `clientSecret`, your API's own credentials at the provider. */
   readonly clientId: string
+  /** The secret that goes with `clientId`. */
   readonly clientSecret: string
   /** Whether the credentials go in a Basic header, the default, or in the form. */
   readonly authMethod?: 'client_secret_basic' | 'client_secret_post' | undefined
-  /** How long an active token's answer is reused, and so how long a revocation can go unseen. Default: not at all. */
+  /**
+   * How long an active token's answer is reused, and so how long a revocation can go unseen. Never past its `exp`.
+   * Default: not at all.
+   */
   readonly cacheFor?: Duration | undefined
   /** The longest token to send: 64 KiB by default. */
   readonly maxTokenBytes?: number
@@ -46,6 +52,7 @@ export interface IntrospectionVerifier<Payload = JwtPayload> {
 
 const OWNER = 'introspectionVerifier'
 const CACHE_ENTRIES = 10_000
+const RECALL_MICROS = 4
 const VISIBLE_ASCII = /^[\x21-\x7e]+$/
 /** The members by which providers say what kind of token it is. They call refresh tokens active too. */
 const KIND_MEMBERS = ['token_type', 'token_use', 'token_usage', 'typ']
@@ -108,25 +115,33 @@ export function introspectionVerifier<Payload = JwtPayload>(
     return answer
   }
 
-  async function askOrRecall(token: string): Promise<Record<string, unknown>> {
+  /** No answer lets a token in past its `exp` (RFC 7662, section 4). Where the rules would, the provider is asked again. */
+  function wouldOutlive({ exp }: Record<string, unknown>): boolean {
+    const overdue = typeof exp === 'number' ? rules.clock() - exp : -1
+    return overdue >= 0 && (overdue < rules.leeway || settings.checkTime === false)
+  }
+
+  function askOrRecall(token: string): Soon<Record<string, unknown>> {
     // By hash, so that the cache holds no token.
     const key = createHash('sha256').update(token).digest('base64')
     const askedAt = now()
     const known = answers.get(key)
-    if (known !== undefined && askedAt < known.until) return known.answer
-    const answer = await ask(token)
-    answers.set(key, { answer, until: askedAt + cacheFor })
-    return answer
+    if (known !== undefined && askedAt < known.until && !wouldOutlive(known.answer)) {
+      return inPlace(RECALL_MICROS, () => known.answer)
+    }
+    return ask(token).then((answer) => {
+      answers.set(key, { answer, until: askedAt + cacheFor })
+      return answer
+    })
   }
 
   return {
-    async verifyAsync(token) {
+    verifyAsync: verifyAsyncOf((token) => {
       if (!VISIBLE_ASCII.test(checkToken(token, maxTokenBytes))) {
         throw malformed('it has white space or characters beyond ASCII (is "Bearer " still on it?)')
       }
-      const answer = await (cacheFor > 0 ? askOrRecall(token) : ask(token))
-      return (await rules.judgeAsync({}, { ...answer })) as Claims<unknown> as Claims<Payload>
-    },
+      return after(cacheFor > 0 ? askOrRecall(token) : ask(token), (answer) => rules.judgeAsync({}, { ...answer }))
+    }),
   }
 }
 

@@ -1,18 +1,20 @@
-import { describe, describeType, quote } from '../main/describe'
-import { TokenError } from '../main/errors'
+import { describeType, quote } from '../main/describe'
 import { JWS_READERS } from '../main/jws/options'
-import { type Claims, isClaims } from '../main/jwt/claims'
-import { decodeUnverified } from '../main/jwt/decode'
+import type { Claims } from '../main/jwt/claims'
 import { type ClaimNames, ISSUERS, PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
-import { invalidOption, isPlainObject, readOptions, required } from '../main/options/read'
-import { listOf, texts } from '../main/options/values'
-import { DEFAULT_MAX_TOKEN_BYTES } from '../main/token'
-import { expectClaim } from './expect-claim'
+import { invalidOption, isPlainObject, optional, readOptions, required } from '../main/options/read'
+import { clock, type Duration, duration, type Now, timeout } from '../main/options/time'
+import { integer, listOf, text, texts } from '../main/options/values'
+import { IssuerDirectory } from './issuer-directory'
 import { patternOf } from './issuer-pattern'
+import { router } from './issuer-router'
+import { atMostHours } from './options'
 
 /** Gives {@link multiIssuer} a verifier that cannot say for itself which issuer it is for. */
 export interface IssuerRoute {
+  /** Exactly the `iss` of its tokens, or several. */
   readonly issuer: string | readonly string[]
+  /** Checks everything about those tokens. */
   readonly verifier: TokenVerifier
 }
 
@@ -20,6 +22,44 @@ export interface IssuerRoute {
 export interface MultiIssuerOptions {
   /** The longest token to read: 64 KiB by default. Each verifier's own limit holds too. */
   readonly maxTokenBytes?: number
+}
+
+/**
+ * Gives the verifier of an issuer, or nothing if its tokens are not accepted. `issuer` is UNVERIFIED text that anyone can
+ * write: look it up among your own tenants, and build a verifier only from what you have stored.
+ */
+export type IssuerLookup = (
+  issuer: string,
+) => TokenVerifier | null | undefined | PromiseLike<TokenVerifier | null | undefined>
+
+/** The options of {@link multiIssuer} with a look-up. */
+export interface IssuerLookupOptions extends MultiIssuerOptions {
+  /** How long an issuer's verifier is kept, and so how long a removed issuer can still pass. Default: 10 minutes. */
+  readonly cacheFor?: Duration | undefined
+  /** How long an issuer that was not accepted is refused without asking again. Default: 5 seconds. */
+  readonly cooldown?: Duration | undefined
+  /** The most verifiers to keep. One more pushes out the oldest. Default: 1,000. */
+  readonly maxIssuers?: number | undefined
+  /** The longest wait for the look-up. Default: 5 seconds. */
+  readonly timeout?: Duration | undefined
+  /** The clock for these periods. Default: the machine's. */
+  readonly now?: Now | undefined
+}
+
+/** What {@link multiIssuer} makes of a look-up. */
+export interface IssuerLookupVerifier extends Required<TokenVerifier> {
+  /** Drops the remembered answer for an issuer, so that its next token is looked up again. */
+  forget(issuer: string): void
+}
+
+const READERS = { maxTokenBytes: JWS_READERS.maxTokenBytes }
+const LOOKUP_READERS = {
+  ...READERS,
+  cacheFor: optional(atMostHours(24, duration)),
+  cooldown: optional(atMostHours(1, duration)),
+  maxIssuers: optional(integer(1, 100_000)),
+  timeout: optional(timeout),
+  now: optional(clock),
 }
 
 /**
@@ -39,9 +79,43 @@ export interface MultiIssuerOptions {
 export function multiIssuer(
   verifiers: readonly (TokenVerifier | IssuerRoute)[],
   options?: MultiIssuerOptions,
-): Required<TokenVerifier> {
-  const settings = readOptions('multiIssuer', options, { maxTokenBytes: JWS_READERS.maxTokenBytes })
-  const limit = { maxTokenBytes: settings.maxTokenBytes ?? DEFAULT_MAX_TOKEN_BYTES }
+): Required<TokenVerifier>
+/**
+ * Accepts the tokens of issuers that appear at run time, such as tenants. A token's `iss` goes to the look-up, whose
+ * answers are remembered for a while. Nothing is fetched for an issuer unless the look-up gives a verifier for it.
+ *
+ * @example
+ * ```ts
+ * const verifier = multiIssuer(async (issuer) => {
+ *   const tenant = await tenants.findByIssuer(issuer)
+ *   return tenant && oidcVerifier({ issuer: tenant.issuer, audience: 'https://api.example.com' })
+ * })
+ * ```
+ */
+export function multiIssuer(lookUp: IssuerLookup, options?: IssuerLookupOptions): IssuerLookupVerifier
+export function multiIssuer(source: unknown, options?: unknown): Required<TokenVerifier> {
+  return typeof source === 'function' ? byLookup(source as IssuerLookup, options) : byList(source, options)
+}
+
+function byLookup(lookUp: IssuerLookup, options: unknown): IssuerLookupVerifier {
+  const settings = readOptions('multiIssuer', options, LOOKUP_READERS)
+  const directory = new IssuerDirectory(async (issuer) => {
+    const found: unknown = await lookUp(issuer)
+    // `tenants[issuer]` gives a function for "constructor", and `Object.prototype` for "__proto__".
+    const isNone = found === undefined || found === null || typeof found === 'function' || found === Object.prototype
+    return isNone ? undefined : tokenVerifier(found, 'what the look-up returns')
+  }, settings)
+  // The directory may have let go of a verifier by the time that a guard asks about its claims.
+  const origins = new WeakMap<Claims<unknown>, TokenVerifier>()
+  return {
+    verifyAsync: router((iss) => directory.find(iss), settings.maxTokenBytes, origins),
+    claimNames: (claims) => origins.get(claims)?.claimNames?.(claims),
+    forget: (issuer) => directory.forget(text(issuer, 'issuer')),
+  }
+}
+
+function byList(verifiers: unknown, options: unknown): Required<TokenVerifier> {
+  const { maxTokenBytes } = readOptions('multiIssuer', options, READERS)
   const byIssuer = new Map<string, TokenVerifier>()
   for (const { issuers, verifier } of listOf(route)(verifiers, 'the verifiers of multiIssuer')) {
     for (const issuer of new Set(issuers)) {
@@ -57,19 +131,7 @@ export function multiIssuer(
     typeof iss === 'string' ? (byIssuer.get(iss) ?? byIssuer.get(patternOf(iss))) : undefined
 
   return {
-    async verifyAsync(token: string): Promise<Claims> {
-      const { iss } = decodeUnverified(token, limit).payload
-      const verifier = pick(iss)
-      // Not a claim error, since those are said only of tokens whose signature has held.
-      if (verifier === undefined) {
-        const message = `there is no key for the token: its "iss" is ${describe(iss)}, which is not a configured issuer`
-        throw new TokenError('ERR_KEY_NOT_FOUND', message, { claim: 'iss' })
-      }
-      const claims = await verifier.verifyAsync(token)
-      if (!isClaims(claims)) throw invalidOption(`verifyAsync must resolve to a Claims, found ${describeType(claims)}`)
-      expectClaim(claims, 'iss', [iss as string])
-      return claims
-    },
+    verifyAsync: router(pick, maxTokenBytes),
     claimNames: (claims: Claims): ClaimNames | undefined => pick(claims?.iss)?.claimNames?.(claims),
   }
 }

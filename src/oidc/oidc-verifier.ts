@@ -1,9 +1,11 @@
-import type { JwtPayload } from '../main/jwt/claims'
+import { claimInvalid, describeValues } from '../main/jwt/claim-errors'
+import type { Claims, JwtPayload } from '../main/jwt/claims'
 import { invalidOption, optional, readOptions, required } from '../main/options/read'
-import { texts } from '../main/options/values'
+import { flag, texts } from '../main/options/values'
 import { address, baseAddress, domainOrigin } from './address'
 import { discoveringLoader, discoveryUrlOf } from './discovery'
 import { expectClaim } from './expect-claim'
+import { ownMembers } from './own-members'
 import { PROVIDER_READERS, type ProviderOptions } from './provider-options'
 import { type OidcVerifier, providerVerifier } from './provider-verifier'
 
@@ -11,6 +13,11 @@ import { type OidcVerifier, providerVerifier } from './provider-verifier'
 export interface OidcOptions<Payload = JwtPayload> extends ProviderOptions<Payload> {
   /** Your API's identifier at the provider, or several. */
   readonly audience: string | readonly string[]
+  /**
+   * Admits tokens that have no `aud`, for a provider that writes none; `audience` may then be left out. A token that has
+   * one must still name `audience`. Tie the others to your API with a `claims` rule, such as one for `client_id`.
+   */
+  readonly allowNoAudience?: boolean | undefined
   /** Exactly the `iss` of the provider's tokens. A list is for several spellings of one provider. */
   readonly issuer?: string | readonly string[]
   /** A host whose root is the issuer. Discovery settles whether that ends in a slash. `issuer` overrides it. */
@@ -24,6 +31,7 @@ export const OIDC_READERS = {
   issuer: texts,
   domain: domainOrigin,
   audience: texts,
+  allowNoAudience: optional(flag),
   discoveryUrl: optional(address),
   ...PROVIDER_READERS,
 }
@@ -38,10 +46,13 @@ export const OIDC_READERS = {
  * const claims = await verifier.verifyAsync(token)
  * ```
  */
-export function oidcVerifier<Payload = JwtPayload>(options: OidcOptions<Payload>): OidcVerifier<Payload> {
-  const settings = readOptions('oidcVerifier', options, OIDC_READERS)
-  const { issuer, domain, discoveryUrl, jwksUrl } = settings
-  const audience = required(settings.audience, 'oidcVerifier', 'audience')
+export function oidcVerifier<Payload = JwtPayload>(
+  options: OidcOptions<Payload> | (Omit<OidcOptions<Payload>, 'audience'> & { readonly allowNoAudience: true }),
+): OidcVerifier<Payload> {
+  const { audience: given, ...rest } = readOptions('oidcVerifier', options, OIDC_READERS)
+  const settings = ownMembers(rest)
+  const { issuer, domain, discoveryUrl, jwksUrl, allowNoAudience = false } = settings
+  const audience = allowNoAudience ? undefined : required(given, 'oidcVerifier', 'audience')
   const issuers = issuer ?? [`${required(domain, 'oidcVerifier', 'issuer or domain')}/`, domain as string]
   if (jwksUrl !== undefined && discoveryUrl !== undefined) {
     throw invalidOption('jwksUrl takes the place of discovery, so give it or discoveryUrl and not both')
@@ -62,9 +73,23 @@ export function oidcVerifier<Payload = JwtPayload>(options: OidcOptions<Payload>
         const url = discoveryUrl ?? discoveryUrlOf(baseAddress(issuers[0], 'issuer'))
         return { main: discoveringLoader(url, issuers, settings, settle) }
       },
-      ...(issuer === undefined && { checkClaims: (claims) => expectClaim(claims, 'iss', spelling) }),
+      ...((issuer === undefined || allowNoAudience) && {
+        checkClaims(claims) {
+          if (issuer === undefined) expectClaim(claims, 'iss', spelling)
+          if (allowNoAudience) checkAnyAudience(claims, given)
+        },
+      }),
       claimNames: {},
     },
     settings,
   )
+}
+
+/** A token that names its audience is for nobody else (RFC 7519, section 4.1.3). That keeps ID tokens out. */
+function checkAnyAudience(claims: Claims, allowed: readonly string[] | undefined): void {
+  const named = [claims.get('aud') ?? []].flat()
+  if (named.length === 0 || named.some((each) => allowed?.includes(each as string))) return
+  const expected =
+    allowed === undefined ? 'none, since the option audience is not set' : describeValues(allowed, ' or ')
+  throw claimInvalid('aud', claims.get('aud'), expected)
 }

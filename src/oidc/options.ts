@@ -14,11 +14,17 @@ export type Fetch = (
 export interface ConnectionOptions {
   /** The longest wait for a whole answer, discovery and redirects included. Default: 5 seconds. */
   timeout?: Duration | undefined
-  /** More request headers. They go only to the origin that was configured. */
-  headers?: Readonly<Record<string, string>> | undefined
+  /**
+   * More request headers, or a function that gives them for each request, as for a credential that expires.
+   * They go only to the origin that was configured.
+   */
+  headers?:
+    | Readonly<Record<string, string>>
+    | (() => Readonly<Record<string, string>> | PromiseLike<Readonly<Record<string, string>>>)
+    | undefined
   /** Replaces the global `fetch`, as for a proxy or a private certificate authority. */
   fetch?: Fetch | undefined
-  /** Hears of each failed request, including those that no caller waits for. What it throws is ignored. */
+  /** Hears of each failed request, including those that no caller waits for. What it throws changes no verdict. */
   onError?: ((error: UnavailableError) => unknown) | undefined
   /** Allows plain HTTP beyond loopback. Whoever can alter that traffic can then forge tokens. */
   allowHttp?: boolean | undefined
@@ -26,7 +32,7 @@ export interface ConnectionOptions {
 
 /** How a provider's keys are fetched and kept. */
 export interface RemoteOptions extends ConnectionOptions {
-  /** How long keys count as fresh. `Cache-Control` can shorten it, down to `cooldown`. Default: 10 minutes. */
+  /** How long keys count as fresh. The answer's headers can shorten it, down to `cooldown`. Default: 10 minutes. */
   ttl?: Duration | undefined
   /** The least time between fetches for unknown `kid`s, and the most between retries. Default: 30 seconds. */
   cooldown?: Duration | undefined
@@ -36,11 +42,13 @@ export interface RemoteOptions extends ConnectionOptions {
   now?: Now | undefined
 }
 
+type Fields = Readonly<Record<string, string>>
+
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/
 const HEADER_VALUE = /^[\t\x20-\x7e]+$/
 
 /** Checked here because `fetch` would repeat a bad value, which may be a secret, in its error. */
-function headers(value: unknown, name: string): Readonly<Record<string, string>> {
+function headerFields(value: unknown, name: string): Fields {
   if (!isPlainObject(value)) throw invalidOption(`${name} must be a plain object, found ${describeType(value)}`)
   const entries = Object.entries(value).map(([field, content]): [string, string] => {
     if (!HEADER_NAME.test(field)) throw invalidOption(`${name} has a name that is not a valid header name`)
@@ -48,6 +56,11 @@ function headers(value: unknown, name: string): Readonly<Record<string, string>>
     throw invalidOption(`${name} must give ${quote(field)} one non-empty line of ASCII text`)
   })
   return Object.fromEntries(entries)
+}
+
+function headers(value: unknown, name: string): Fields | (() => Promise<Fields>) {
+  if (typeof value !== 'function') return headerFields(value, name)
+  return async () => headerFields(await value(), `what ${name} returns`)
 }
 
 /** Caps a duration, which also catches one given in milliseconds. @internal */

@@ -1,14 +1,15 @@
 import type { JwtError } from '../main/errors'
 import { deepFreeze } from '../main/json/freeze'
+import { AT_ONCE } from '../main/jwt/at-once'
 import type { ClaimCheck } from '../main/jwt/claim-rules'
 import type { Claims, JwtPayload } from '../main/jwt/claims'
 import { type ClaimNames, ISSUERS, type TokenVerifier } from '../main/jwt/token-verifier'
 import { Verification } from '../main/jwt/verification'
 import type { KeyMaterial } from '../main/keys/material'
 import { Endpoint } from './endpoint'
-import { jwksLoader } from './jwks-loader'
+import { jwksLoader, orEmpty } from './jwks-loader'
 import { ownMembers } from './own-members'
-import { type KeySources, ProviderKeys } from './provider-keys'
+import { type KeyChoice, type KeySources, ProviderKeys } from './provider-keys'
 import { ASYMMETRIC, type ProviderSettings } from './provider-options'
 
 /** Verifies the tokens of one identity provider. `oidcVerifier` and the presets make one. */
@@ -22,14 +23,17 @@ export interface OidcVerifier<Payload = JwtPayload> {
   verifyMany(tokens: readonly string[]): Promise<(Claims<Payload> | JwtError)[]>
   /** Tells `Guard` where this provider keeps scopes and roles. */
   claimNames(): ClaimNames
-  /** Fetches the keys now, as at start-up or after one has leaked. Rejects with `ERR_KEYS_UNAVAILABLE`. */
+  /**
+   * Fetches the keys now, as at start-up or after one has leaked. Rejects with `ERR_KEYS_UNAVAILABLE`. It also rejects if
+   * the set is empty, and the keys in hand are then dropped.
+   */
   refresh(): Promise<void>
   /** Stops all fetching. The keys in hand serve until they expire. */
   close(): void
 }
 
 /** @internal All that sets one provider apart from another. */
-export interface Provider {
+export interface Provider extends KeyChoice {
   /** Every `iss` that it accepts. */
   readonly issuers: readonly string[]
   /** Whether `issuers` are patterns that `checkClaims` enforces, and not values. */
@@ -52,15 +56,24 @@ export function providerVerifier<Payload>(provider: Provider, settings: Provider
 }
 
 class ProviderVerifier implements OidcVerifier, TokenVerifier {
+  /** All else is private, so without this a test's deep comparison would take any two verifiers for equal. */
+  readonly instance = Symbol('OidcVerifier')
   readonly #keys: ProviderKeys
   readonly #verification: Verification
   readonly #claimNames: ClaimNames
   readonly #issuers: readonly string[]
 
+  static {
+    AT_ONCE.set(ProviderVerifier.prototype.verifyAsync, function (this: ProviderVerifier, token: string) {
+      return this.#verification.runSoon(token)
+    })
+  }
+
   constructor(provider: Provider, settings: ProviderSettings) {
     const { issuers, audience, checkClaims } = provider
     const { jwksUrl, rolesClaim } = settings
     const sources = jwksUrl === undefined ? provider.sources() : { main: jwksLoader(new Endpoint(jwksUrl, settings)) }
+    const main = provider.secret === undefined ? sources.main : orEmpty(sources.main)
     const rules = ownMembers({
       ...settings,
       algorithms: settings.algorithms ?? provider.algorithms ?? ASYMMETRIC,
@@ -69,7 +82,7 @@ class ProviderVerifier implements OidcVerifier, TokenVerifier {
       ...(audience && { audience }),
       ...(checkClaims && { claims: [checkClaims, ...(settings.claims ?? [])] }),
     })
-    this.#keys = new ProviderKeys(ownMembers(sources), settings)
+    this.#keys = new ProviderKeys(ownMembers({ ...sources, main }), provider, settings)
     this.#verification = new Verification(this.#keys, rules, provider.checkKey)
     this.#claimNames = deepFreeze({ ...provider.claimNames, ...(rolesClaim !== undefined && { roles: rolesClaim }) })
     this.#issuers = issuers

@@ -20,6 +20,7 @@ import { RemoteKeySet } from './remote-key-set'
  * ```
  */
 export class RemoteJwks extends RemoteKeySet {
+  /** `url` serves a JWKS, or a map from `kid` to PEM certificate. Nothing is fetched until a token needs a key. */
   constructor(url: string | URL, options?: RemoteOptions) {
     const settings = readOptions('RemoteJwks', options, REMOTE_READERS)
     super(new KeyCache(jwksLoader(new Endpoint(address(url, 'url'), settings)), settings))

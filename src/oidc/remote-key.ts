@@ -2,8 +2,9 @@ import { readOptions } from '../main/options/read'
 import { textOrBytes } from '../main/options/values'
 import { address } from './address'
 import { Endpoint } from './endpoint'
-import { KeyCache, type Load } from './key-cache'
+import { KeyCache } from './key-cache'
 import { KEY_MEDIA_TYPES, keyReader } from './key-reader'
+import type { Load } from './load'
 import { REMOTE_READERS, type RemoteOptions } from './options'
 import { RemoteKeySet } from './remote-key-set'
 
@@ -21,6 +22,7 @@ export type KeyLoader = (context: { signal: AbortSignal }) => PromiseLike<string
  * ```
  */
 export class RemoteKey extends RemoteKeySet {
+  /** Checks the options. Nothing is fetched until a token needs the key. */
   constructor(urlOrLoader: string | URL | KeyLoader, options?: RemoteOptions) {
     const settings = readOptions('RemoteKey', options, REMOTE_READERS)
     const load =
@@ -39,7 +41,7 @@ function fromLoader(loader: KeyLoader): Load {
 function fromEndpoint(endpoint: Endpoint): Load {
   const read = keyReader()
   return async (attempt) => {
-    const { body, maxAge } = await endpoint.ask({ accept: KEY_MEDIA_TYPES }, attempt)
-    return read(body, maxAge)
+    const { body, freshness } = await endpoint.ask({ accept: KEY_MEDIA_TYPES }, attempt)
+    return read(body, freshness)
   }
 }

@@ -7,9 +7,11 @@ import { type Clock, systemClock } from '../../main/options/time'
 import { under } from '../address'
 import { Endpoint } from '../endpoint'
 import { forwardOnly } from '../forward-clock'
-import { type Fetched, KeyCache } from '../key-cache'
+import { KeyCache } from '../key-cache'
 import { KEY_MEDIA_TYPES, keyReader } from '../key-reader'
+import type { Fetched } from '../load'
 import { DEFAULTS, type RemoteSettings } from '../options'
+import { after, type Soon } from '../soon'
 
 /** A `kid` becomes part of a URL, so nothing but a UUID will do. */
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
@@ -18,7 +20,7 @@ const LOOKUPS_PER_COOLDOWN = 10
 const KEPT_KEYS = 100
 /** The keys are files in S3, which answers 403 for one that is not there. */
 const NOT_THERE = [403, 404]
-const NO_KEY: Fetched = { select: () => [], maxAge: 0 }
+const NO_KEY: Fetched = { select: () => [], freshness: { lifetime: 0, age: 0 } }
 
 /** A region's load balancer keys, each fetched by its `kid`. */
 export class AlbKeys {
@@ -40,13 +42,14 @@ export class AlbKeys {
   }
 
   /** The key that a header names. Call `keep` once the signature has held. */
-  async find(header: JwsHeader, token: string): Promise<{ key: KeyMaterial; keep(): void }> {
+  find(header: JwsHeader, token: string): Soon<{ key: KeyMaterial; keep(): void }> {
     const { kid } = header
     if (kid === undefined || !UUID.test(kid)) throw notFound(kid, 'it is not a UUID')
     const cache = this.#kept.get(kid) ?? this.#lookUp(kid)
-    const [key] = await cache.select(header, token)
-    if (key === undefined) throw notFound(kid, `the key endpoint does not have it`)
-    return { key, keep: () => this.#kept.set(kid, cache) }
+    return after(cache.select(header, token), ([key]) => {
+      if (key === undefined) throw notFound(kid, `the key endpoint does not have it`)
+      return { key, keep: () => this.#kept.set(kid, cache) }
+    })
   }
 
   #lookUp(kid: string): KeyCache {
@@ -72,8 +75,8 @@ export class AlbKeys {
     const question = { url, accept: KEY_MEDIA_TYPES, alsoExpect: NOT_THERE }
     return new KeyCache(
       async (attempt) => {
-        const { status, body, maxAge } = await this.#endpoint.ask(question, attempt)
-        return status === 200 ? read(body, maxAge) : NO_KEY
+        const { status, body, freshness } = await this.#endpoint.ask(question, attempt)
+        return status === 200 ? read(body, freshness) : NO_KEY
       },
       this.#settings,
       { timed: false },

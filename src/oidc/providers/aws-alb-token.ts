@@ -1,8 +1,17 @@
+import { describe } from '../../main/describe'
+import { TokenError } from '../../main/errors'
 import { parseClaimsBytes } from '../../main/json/parse'
+import { verifyingMicros } from '../../main/jws/cost'
 import { readHeader } from '../../main/jws/read-header'
 import type { JwsHeader } from '../../main/keys/header'
+import type { KeyMaterial } from '../../main/keys/material'
+import { ALGORITHMS, type SignatureAlgorithm } from '../../main/keys/signature-algorithms'
+import { callNative, native } from '../../main/native/binding'
+import { paced } from '../../main/native/pace'
 import { malformed } from '../../main/token'
+import type { Soon } from '../soon'
 
+const ES256 = ALGORITHMS.get('ES256') as SignatureAlgorithm
 const PADDED_PARTS = /^([\w-]+={0,2})\.([\w-]+={0,2})\.([\w-]+={0,2})$/
 
 /** A load balancer's token, not yet verified. */
@@ -33,4 +42,24 @@ function decode(part: string): Buffer {
   const bare = bytes.toString('base64url')
   if (part === bare || part === bare.padEnd(Math.ceil(bare.length / 4) * 4, '=')) return bytes
   throw malformed('a part is not base64url')
+}
+
+/** What is refused before any fetch. The header is signed, so this also stands once the signature has held. */
+export function checkHeader({ alg, signer }: JwsHeader, signers: readonly string[]): void {
+  if (alg !== ES256.name) {
+    throw new TokenError('ERR_ALGORITHM_NOT_ALLOWED', `the algorithm is ${describe(alg)}, expected "ES256"`)
+  }
+  if (signers.includes(signer as string)) return
+  const message = `there is no key for the token: its "signer" is ${describe(signer)}, not a configured arn`
+  throw new TokenError('ERR_KEY_NOT_FOUND', message, { claim: 'signer' })
+}
+
+/** Whether `key` has signed the token. */
+export function signatureHolds({ signed, signature }: AlbToken, key: KeyMaterial): Soon<boolean> {
+  if ((key.verifies & ES256.bit) === 0) return false
+  return paced(
+    verifyingMicros(ES256, [key], signed.length),
+    () => callNative(() => native.verifySignature(key.handle, ES256.index, signed, signature)),
+    (mailbox, ticket) => native.verifySignatureLater(mailbox, ticket, key.handle, ES256.index, signed, signature),
+  )
 }

@@ -1,4 +1,3 @@
-import { describe } from '../../main/describe'
 import { TokenError } from '../../main/errors'
 import { JWS_READERS } from '../../main/jws/options'
 import { claimInvalid, claimMissing, describeValues } from '../../main/jwt/claim-errors'
@@ -6,17 +5,16 @@ import type { Claims, JwtPayload } from '../../main/jwt/claims'
 import { CLAIM_READERS, type ClaimOptions } from '../../main/jwt/options'
 import { Rules } from '../../main/jwt/rules'
 import type { ClaimNames } from '../../main/jwt/token-verifier'
-import { ALGORITHMS, type SignatureAlgorithm } from '../../main/keys/signature-algorithms'
-import { native } from '../../main/native/binding'
-import { later } from '../../main/native/pool'
 import { invalidOption, optional, readOptions, required } from '../../main/options/read'
 import { oneOrMore, text, texts } from '../../main/options/values'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../../main/token'
 import { baseAddress } from '../address'
 import { REMOTE_READERS, type RemoteOptions } from '../options'
+import { ownMembers } from '../own-members'
 import { NOWHERE, shaped } from '../provider-options'
+import { after, type Soon, verifyAsyncOf } from '../soon'
 import { AlbKeys } from './aws-alb-keys'
-import { readAlbToken } from './aws-alb-token'
+import { type AlbToken, checkHeader, readAlbToken, signatureHolds } from './aws-alb-token'
 
 /** The options of {@link awsAlb}. */
 export interface AwsAlbOptions<Payload = JwtPayload>
@@ -44,7 +42,6 @@ export interface AwsAlbVerifier<Payload = JwtPayload> {
   claimNames(): ClaimNames
 }
 
-const ES256 = ALGORITHMS.get('ES256') as SignatureAlgorithm
 const ARN = /^arn:aws[a-z-]*:elasticloadbalancing:[a-z]+(?:-[a-z]+)+-\d+:\d{12}:loadbalancer\/app\/[\w-]+\/\w+$/
 
 const { audience: _audience, ...USER_READERS } = CLAIM_READERS
@@ -76,37 +73,39 @@ export function awsAlb<Payload = JwtPayload>(options: AwsAlbOptions<Payload>): A
   const { maxTokenBytes = DEFAULT_MAX_TOKEN_BYTES, rolesClaim } = settings
   const signers = required(settings.arn, 'awsAlb', 'arn')
   const clients = required(settings.clientId, 'awsAlb', 'clientId')
-  required(settings.issuer, 'awsAlb', 'issuer')
+  const issuers = required(settings.issuer, 'awsAlb', 'issuer')
   const keys = new AlbKeys(settings.keysUrl ?? keysUrlOf(signers), settings)
   const rules = new Rules(settings)
 
-  return {
-    async verifyAsync(token) {
-      const { header, signed, signature, readPayload } = readAlbToken(checkToken(token, maxTokenBytes))
-      if (header.alg !== ES256.name) {
-        throw new TokenError('ERR_ALGORITHM_NOT_ALLOWED', `the algorithm is ${describe(header.alg)}, expected "ES256"`)
-      }
-      // Before any fetch. The header is signed, so this also stands once the signature has held.
-      if (!signers.includes(header.signer as string)) {
-        const message = `there is no key for the token: its "signer" is ${describe(header.signer)}, not a configured arn`
-        throw new TokenError('ERR_KEY_NOT_FOUND', message, { claim: 'signer' })
-      }
-      const { key, keep } = await keys.find(header, token)
-      const holds =
-        (key.verifies & ES256.bit) !== 0 &&
-        (await later<boolean>((mailbox, ticket) =>
-          native.verifySignatureLater(mailbox, ticket, key.handle, ES256.index, signed, signature),
-        ))
-      if (!holds) throw new TokenError('ERR_SIGNATURE_INVALID', 'invalid signature')
-      keep()
+  /** The payload is whatever the user info endpoint said. It can narrow the load balancer's own word, and no more. */
+  function judge({ header, readPayload }: AlbToken): Soon<Claims> {
+    const { client, iss, exp } = header
+    for (const [name, value] of Object.entries({ client, iss, exp })) if (value === undefined) throw claimMissing(name)
+    if (!clients.includes(client as string)) throw claimInvalid('client', client, describeValues(clients, ' or '))
+    const payload = readPayload()
+    const { iss: statedIssuer = iss, exp: statedExpiry = exp } = ownMembers(payload)
+    if (!issuers.includes(statedIssuer as string))
+      throw claimInvalid('iss', statedIssuer, describeValues(issuers, ' or '))
+    if (typeof statedExpiry !== 'number') throw claimInvalid('exp', statedExpiry, 'a number of seconds')
+    return rules.judgeAsync(header, {
+      ...payload,
+      iss,
+      exp: typeof exp === 'number' ? Math.min(exp, statedExpiry) : exp,
+    })
+  }
 
-      const { client, iss, exp } = header
-      for (const [name, value] of Object.entries({ client, iss, exp }))
-        if (value === undefined) throw claimMissing(name)
-      if (!clients.includes(client as string)) throw claimInvalid('client', client, describeValues(clients, ' or '))
-      // The payload is whatever the user info endpoint said. Issuer and expiry are the load balancer's own word.
-      return (await rules.judgeAsync(header, { ...readPayload(), iss, exp })) as Claims<unknown> as Claims<Payload>
-    },
+  return {
+    verifyAsync: verifyAsyncOf((token) => {
+      const read = readAlbToken(checkToken(token, maxTokenBytes))
+      checkHeader(read.header, signers)
+      return after(keys.find(read.header, token), ({ key, keep }) =>
+        after(signatureHolds(read, key), (holds) => {
+          if (!holds) throw new TokenError('ERR_SIGNATURE_INVALID', 'invalid signature')
+          keep()
+          return judge(read)
+        }),
+      )
+    }),
     claimNames: () => ({
       scopes: NOWHERE,
       permissions: NOWHERE,

@@ -1,9 +1,10 @@
+import { quote } from '../../main/describe'
 import type { JwtPayload } from '../../main/jwt/claims'
-import { invalidOption, readOptions, required } from '../../main/options/read'
-import { oneOf, texts } from '../../main/options/values'
-import { Endpoint } from '../endpoint'
-import { expectClaim } from '../expect-claim'
-import { jwksLoader } from '../jwks-loader'
+import { invalidOption, optional, readOptions, required } from '../../main/options/read'
+import { oneOf, text, texts } from '../../main/options/values'
+import { baseAddress } from '../address'
+import { expectClaim, expectText } from '../expect-claim'
+import { publishedKeys } from '../jwks-loader'
 import { PROVIDER_READERS, type ProviderOptions, RS256, shaped } from '../provider-options'
 import { type OidcVerifier, providerVerifier } from '../provider-verifier'
 
@@ -17,10 +18,16 @@ export interface CognitoOptions<Payload = JwtPayload> extends ProviderOptions<Pa
   readonly audience?: string | readonly string[]
   /** Which kind of token to accept. Default: `'access'`. */
   readonly tokenUse?: 'access' | 'id'
+  /** The pool's issuer, where that is not the usual one, as under an emulator. The keys are fetched from under it. */
+  readonly issuer?: string | undefined
 }
 
+const awsPoolId = shaped(/^(?:eusc-)?[a-z]{2}(?:-[a-z]+)+-\d+_[\dA-Za-z]+$/, 'eu-west-1_AbCdEf123')
+const TEXT_CLAIMS = ['sub', 'scope', 'jti']
+
 const READERS = {
-  userPoolId: shaped(/^[a-z]{2}(?:-[a-z]+)+-\d+_[\dA-Za-z]+$/, 'eu-west-1_AbCdEf123'),
+  userPoolId: text,
+  issuer: optional(baseAddress),
   clientId: texts,
   audience: texts,
   tokenUse: oneOf(['access', 'id']),
@@ -45,26 +52,42 @@ export function cognito<Payload = JwtPayload>(options: CognitoOptions<Payload>):
   if (isId && settings.audience !== undefined) {
     throw invalidOption("audience is for access tokens: an ID token's audience is its clientId")
   }
-  const place = `${pool.slice(0, pool.indexOf('_'))}.amazonaws.com/${pool}`
-  const original = `https://cognito-idp.${place}`
-  const updated = `https://issuer-cognito-idp.${place}`
-  const keysOf = (issuer: string) => jwksLoader(new Endpoint(new URL(`${issuer}/.well-known/jwks.json`), settings))
+  const issuers = settings.issuer === undefined ? issuersOf(pool) : [issuerOf(pool, settings.issuer)]
   return providerVerifier(
     {
-      issuers: [original, updated],
+      issuers,
       audience: settings.audience,
       sources: () => ({
-        main: keysOf(original),
-        other: { issuerPrefix: updated, load: keysOf(updated) },
-        oneMayBeMissing: true,
+        main: publishedKeys(issuers[0] as string, settings),
+        others: issuers.slice(1).map((issuer) => ({ issuerPrefix: issuer, load: publishedKeys(issuer, settings) })),
+        oneIsEnough: issuers.length > 1,
       }),
+      keyNamedBy: ['kid'],
       algorithms: RS256,
       checkClaims(claims) {
         expectClaim(claims, 'token_use', uses)
         expectClaim(claims, isId ? 'aud' : 'client_id', clients)
+        expectText(claims, TEXT_CLAIMS)
       },
       claimNames: { scopes: 'scope', roles: 'cognito:groups', ...(!isId && { name: 'username' }) },
     },
     settings,
   )
+}
+
+/** The original issuer and the updated one. */
+function issuersOf(pool: string): string[] {
+  const region = awsPoolId(pool, 'userPoolId').slice(0, pool.indexOf('_'))
+  // The European Sovereign Cloud has a domain of its own, though aws-jwt-verify looks for its pools under the usual one.
+  const domains = region.startsWith('eusc-') ? ['amazonaws.eu', 'amazonaws.com'] : ['amazonaws.com']
+  return domains.flatMap((domain) =>
+    ['cognito-idp', 'issuer-cognito-idp'].map((service) => `https://${service}.${region}.${domain}/${pool}`),
+  )
+}
+
+/** Only the issuer is compared with a token, so it must not name another pool. */
+function issuerOf(pool: string, issuer: string): string {
+  const named = /\/([a-z\d-]+_\w+)\/?$/.exec(issuer)?.[1] ?? pool
+  if (named === pool) return issuer
+  throw invalidOption(`issuer is that of the pool ${quote(named)}, and userPoolId is ${quote(pool)}`)
 }

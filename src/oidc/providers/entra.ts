@@ -59,10 +59,11 @@ export function entra<Payload = JwtPayload>(options: EntraOptions<Payload>): Oid
       audience: required(settings.audience, 'entra', 'audience'),
       sources: () => ({
         main: keysAt('/v2.0', v2Issuer),
-        other: { issuerPrefix: V1_HOST, load: keysAt('', v1Issuer) },
+        others: [{ issuerPrefix: V1_HOST, load: keysAt('', v1Issuer) }],
       }),
+      keyNamedBy: ['kid', 'x5t'],
       algorithms: RS256,
-      checkClaims: checkTenant,
+      checkClaims,
       checkKey,
       claimNames: { scopes: 'scp', roles: 'roles' },
     },
@@ -76,7 +77,9 @@ function tenantId(value: unknown, name: string): string {
   throw invalidOption(`${name} must be a GUID, found ${describe(value)}; for every tenant, set allowAnyTenant`)
 }
 
-function checkTenant(claims: Claims): void {
+function checkClaims(claims: Claims): void {
+  const { aud } = claims
+  if (Array.isArray(aud) && aud.length > 1) throw claimInvalid('aud', aud, 'one audience')
   const tenant = claims.get('tid')
   if (tenant === undefined) throw claimMissing('tid')
   if (!isTenantId(tenant)) throw claimInvalid('tid', tenant, 'a GUID')

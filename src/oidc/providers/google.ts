@@ -2,7 +2,7 @@ import type { JwtPayload } from '../../main/jwt/claims'
 import { readOptions, required } from '../../main/options/read'
 import { texts } from '../../main/options/values'
 import { discovered } from '../discovery'
-import { expectClaim } from '../expect-claim'
+import { expectClaim, timeLimit } from '../expect-claim'
 import { NOWHERE, PROVIDER_READERS, type ProviderOptions, RS256 } from '../provider-options'
 import { type OidcVerifier, providerVerifier } from '../provider-verifier'
 
@@ -15,6 +15,9 @@ export interface GoogleOptions<Payload = JwtPayload> extends ProviderOptions<Pay
 }
 
 const ISSUER = 'https://accounts.google.com'
+/** Both as in Google's own library. */
+const CLOCK_SKEW = 300
+const LONGEST_LIFE = 86_400
 const READERS = { audience: texts, hostedDomain: texts, ...PROVIDER_READERS }
 
 /**
@@ -28,13 +31,22 @@ const READERS = { audience: texts, hostedDomain: texts, ...PROVIDER_READERS }
 export function google<Payload = JwtPayload>(options: GoogleOptions<Payload>): OidcVerifier<Payload> {
   const settings = readOptions('google', options, READERS)
   const { hostedDomain } = settings
+  const audience = required(settings.audience, 'google', 'audience')
+  const expectPast = timeLimit(settings, CLOCK_SKEW)
+  const expectSoon = timeLimit(settings, LONGEST_LIFE, 'a time less than a day ahead')
   return providerVerifier(
     {
       issuers: [ISSUER, 'accounts.google.com'],
-      audience: required(settings.audience, 'google', 'audience'),
+      audience,
       sources: () => discovered(ISSUER, settings),
+      keyNamedBy: ['kid'],
       algorithms: RS256,
-      ...(hostedDomain && { checkClaims: (claims) => expectClaim(claims, 'hd', hostedDomain) }),
+      checkClaims(claims) {
+        expectClaim(claims, 'aud', audience)
+        if (hostedDomain !== undefined) expectClaim(claims, 'hd', hostedDomain)
+        expectPast(claims, 'iat')
+        expectSoon(claims, 'exp')
+      },
       claimNames: { scopes: NOWHERE, roles: NOWHERE, permissions: NOWHERE },
     },
     settings,

@@ -11,6 +11,7 @@ import { type OidcVerifier, providerVerifier } from '../provider-verifier'
 export interface KeycloakOptions<Payload = JwtPayload> extends ProviderOptions<Payload> {
   /** The server's public address, up to but not including `/realms`. */
   readonly url: string | URL
+  /** The realm's name. */
   readonly realm: string
   /** Your API's client ID, as an audience mapper writes it into `aud`. */
   readonly audience: string | readonly string[]
@@ -44,14 +45,20 @@ export function keycloak<Payload = JwtPayload>(options: KeycloakOptions<Payload>
   const issuer = under(required(settings.url, 'keycloak', 'url'), `realms/${realm}`)
   const audience = required(settings.audience, 'keycloak', 'audience')
   const client = settings.clientId ?? (audience[0] as string)
+  const isId = settings.tokenUse === 'id'
   // Access, ID and logout tokens can share their key, issuer and audience. This claim tells them apart.
-  const kinds = [settings.tokenUse === 'id' ? 'ID' : 'Bearer']
+  const kinds = [isId ? 'ID' : 'Bearer']
   return providerVerifier(
     {
       issuers: [issuer],
       audience,
       sources: () => discovered(issuer, settings),
-      checkClaims: (claims) => expectClaim(claims, 'typ', kinds),
+      keyNamedBy: ['kid'],
+      checkClaims(claims) {
+        expectClaim(claims, 'typ', kinds)
+        // An ID token can list several audiences, and is for the one that asked for it.
+        if (isId && claims.get('azp') !== undefined) expectClaim(claims, 'azp', audience)
+      },
       claimNames: {
         scopes: 'scope',
         roles: {

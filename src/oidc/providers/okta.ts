@@ -40,6 +40,7 @@ export function okta<Payload = JwtPayload>(options: OktaOptions<Payload>): OidcV
       issuers: [issuer],
       audience: required(settings.audience, 'okta', 'audience'),
       sources: () => discovered(issuer, settings),
+      keyNamedBy: ['kid'],
       algorithms: RS256,
       claimNames: { scopes: 'scp', roles: 'groups' },
     },

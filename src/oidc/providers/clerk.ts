@@ -1,0 +1,93 @@
+import { describe } from '../../main/describe'
+import { TokenError } from '../../main/errors'
+import { claimInvalid } from '../../main/jwt/claim-errors'
+import type { Claims, JwtPayload } from '../../main/jwt/claims'
+import { invalidOption, optional, readOptions, required } from '../../main/options/read'
+import { flag, oneOrMore, text, texts } from '../../main/options/values'
+import { domainOrigin, parseAddress } from '../address'
+import { expectClaim, expectUser, timeLimit } from '../expect-claim'
+import { publishedKeys } from '../jwks-loader'
+import { NOWHERE, PROVIDER_READERS, type ProviderOptions, RS256 } from '../provider-options'
+import { type OidcVerifier, providerVerifier } from '../provider-verifier'
+
+/** The options of {@link clerk}. It needs `authorizedParties` or `allowNoAuthorizedParty`. */
+export interface ClerkOptions<Payload = JwtPayload> extends ProviderOptions<Payload> {
+  /** The host of the instance's Frontend API, such as `'clerk.example.com'`. */
+  readonly domain: string
+  /** The origins of your front ends, such as `'https://app.example.com'`. The token's `azp` must be one of them. */
+  readonly authorizedParties?: string | readonly string[]
+  /** Also admits tokens that have no `azp`, as those of a native app have none. */
+  readonly allowNoAuthorizedParty?: boolean | undefined
+  /** If you have added an `aud` to the session token, what it must hold. Without it, `aud` is not looked at. */
+  readonly audience?: string | readonly string[]
+}
+
+/** One key signs session, template, machine and OAuth tokens. The header's `cat` tells them apart. */
+const SESSION_CATEGORY = 'cl_B7d4PD111AAA'
+const MACHINE_PREFIX = 'mch_'
+const CLOCK_SKEW = 5
+
+const READERS = {
+  domain: domainOrigin,
+  authorizedParties: oneOrMore(party),
+  allowNoAuthorizedParty: optional(flag),
+  audience: texts,
+  ...PROVIDER_READERS,
+}
+
+/**
+ * Verifies Clerk session tokens. A session that is still pending is refused. They grant no scopes or roles unless
+ * `rolesClaim` says so: a user can be the admin of an organization that they made themselves.
+ *
+ * @example
+ * ```ts
+ * const verifier = clerk({ domain: 'clerk.example.com', authorizedParties: ['https://app.example.com'] })
+ * ```
+ */
+export function clerk<Payload = JwtPayload>(options: ClerkOptions<Payload>): OidcVerifier<Payload> {
+  const settings = readOptions('clerk', options, READERS)
+  const issuer = required(settings.domain, 'clerk', 'domain')
+  const { authorizedParties: parties, allowNoAuthorizedParty = false } = settings
+  if (!allowNoAuthorizedParty) required(parties, 'clerk', 'authorizedParties')
+  const expectPast = timeLimit(settings, CLOCK_SKEW)
+  return providerVerifier(
+    {
+      issuers: [issuer],
+      audience: settings.audience,
+      sources: () => ({ main: publishedKeys(issuer, settings) }),
+      keyNamedBy: ['kid'],
+      algorithms: RS256,
+      checkClaims(claims) {
+        checkSession(claims)
+        expectPast(claims, 'iat')
+        const azp = claims.get('azp')
+        if (azp === undefined && allowNoAuthorizedParty) return
+        if (parties === undefined) throw claimInvalid('azp', azp, 'none, since there are no authorizedParties')
+        expectClaim(claims, 'azp', parties)
+      },
+      claimNames: { scopes: NOWHERE, roles: NOWHERE, permissions: NOWHERE },
+    },
+    settings,
+  )
+}
+
+/** `azp` is an `Origin` header, so a web address in any other spelling could never match. */
+function party(value: unknown, name: string): string {
+  const origin = text(value, name)
+  if (origin.includes('://') && (parseAddress(origin)?.origin ?? origin) === origin) return origin
+  throw invalidOption(`${name} must be origins such as 'https://app.example.com', found ${describe(value)}`)
+}
+
+function checkSession(claims: Claims): void {
+  const { typ = 'JWT', cat } = claims.header
+  if (typ !== 'JWT') throw notASession('typ', typ, 'JWT')
+  if (cat !== SESSION_CATEGORY) throw notASession('cat', cat, SESSION_CATEGORY)
+  const sub = expectUser(claims)
+  if (sub.startsWith(MACHINE_PREFIX)) throw claimInvalid('sub', sub, "a user's id")
+  if (claims.get('sts') !== undefined) expectClaim(claims, 'sts', ['active'])
+}
+
+function notASession(claim: string, found: unknown, expected: string): TokenError {
+  const message = `this is not a session token: the header's "${claim}" is ${describe(found)}, expected "${expected}"`
+  return new TokenError('ERR_CLAIM_INVALID', message, { claim })
+}
