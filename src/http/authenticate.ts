@@ -1,14 +1,16 @@
 import { describeType } from '../main/describe'
 import { TokenError, UnavailableError } from '../main/errors'
+import type { Claims } from '../main/jwt/claims'
 import { malformed } from '../main/token'
 import { warnOnce } from '../main/warning'
 import { checkAccessToken, checkTime, isSingleUse, startVerifying } from './access-token'
+import { checkBinding } from './dpop/binding'
 import { Identity } from './identity'
 import type { Incoming } from './request'
 import type { Settings } from './settings'
 import { inTime, isPending, type Soon } from './soon'
 
-// From a token to a caller, in this order: the verifier, the rules of an access token, `isRevoked`, the rate limit.
+// From a token to a caller, in this order: the verifier, the rules of an access token, DPoP, `isRevoked`, the rate limit.
 
 /** Who holds this token. `request` is where it was sent. */
 export function authenticate(settings: Settings, token: string, request: Incoming): Soon<Identity> {
@@ -26,18 +28,23 @@ function accept(settings: Settings, verdict: unknown, token: string, request: In
   const claims = checkAccessToken(verdict, verifier, settings.allowNoExpiry)
   const identity = new Identity(claims, token, settings.reading, verifier.claimNames?.(claims))
   request.requires?.(identity)
-  if (claims.get('cnf') !== undefined) {
-    warnOnce(
-      'FERROJWT_UNCHECKED_BINDING',
-      'A Guard took a token that is bound to a key (it has cnf) without a proof of that key. ' +
-        'Set its dpop option, unless a gateway in front checks the proof.',
-    )
-  }
-  return settings.isRevoked === undefined && settings.rateLimit === undefined ? identity : consult(settings, identity)
+  const proof = settings.dpop === undefined ? warnIfBound(claims) : checkBinding(settings.dpop, identity, request)
+  const isDone = proof === undefined && settings.isRevoked === undefined && settings.rateLimit === undefined
+  return isDone ? identity : consult(settings, identity, proof)
 }
 
-async function consult(settings: Settings, identity: Identity): Promise<Identity> {
-  // First, so that a revoked token cannot empty the bucket of its user.
+function warnIfBound(claims: Claims): undefined {
+  if (claims.get('cnf') === undefined) return
+  warnOnce(
+    'FERROJWT_UNCHECKED_BINDING',
+    'A Guard took a token that is bound to a key (it has cnf) without a proof of that key. ' +
+      'Set its dpop option, unless a gateway in front checks the proof.',
+  )
+}
+
+async function consult(settings: Settings, identity: Identity, proof: Promise<void> | undefined): Promise<Identity> {
+  if (proof !== undefined) await proof
+  // Before the limit, so that a revoked token cannot empty the bucket of its user.
   if (settings.isRevoked !== undefined) await refuseRevoked(settings, identity)
   // Before the policies, so that refused requests count too and cannot flood the database behind `owner`.
   if (settings.rateLimit !== undefined) await settings.rateLimit(identity)

@@ -1,11 +1,15 @@
 import { AccessError } from '../main/errors'
+import type { DpopSettings } from './dpop/options'
+import { PROOF_ALGORITHMS } from './dpop/proof'
 import { explanationOf, type Refusal, type Reply } from './reply'
+import { type Incoming, readHeader } from './request'
 
 /** What a guard says of itself in `WWW-Authenticate`. Each part was checked when the guard was built. */
 export interface Challenge {
   readonly scheme: string
   readonly realm: string
   readonly metadataUrl: string | undefined
+  readonly dpop: DpopSettings | undefined
 }
 
 /** Whether this is a `scope-token` of RFC 6749, which can stand between the quotes of a header. */
@@ -13,27 +17,46 @@ export function isScopeToken(scope: string): boolean {
   return /^[!#-[\]-~]+$/.test(scope)
 }
 
-function writeChallenge({ body }: Refusal, error: unknown, { scheme, realm, metadataUrl }: Challenge): string {
-  const parameters = [`realm="${realm}"`]
+/** The parameters that say what went wrong. */
+function complaint({ body }: Refusal, error: unknown, namesScopes: boolean): string[] {
   // RFC 6750, 3.1: a request that had no credentials gets no error code.
-  if (body.error !== 'unauthorized') {
-    parameters.push(`error="${body.error}"`, `error_description="${body.error_description}"`)
-  }
-  if (metadataUrl !== undefined) {
-    const scopes = explanationOf(error).scopes?.filter(isScopeToken) ?? []
-    if (scopes.length > 0) parameters.push(`scope="${scopes.join(' ')}"`)
-    parameters.push(`resource_metadata="${metadataUrl}"`)
-  }
-  return `${scheme} ${parameters.join(', ')}`
+  if (body.error === 'unauthorized') return []
+  const { fault, scopes = [] } = explanationOf(error)
+  const needed = namesScopes ? scopes.filter(isScopeToken) : []
+  return [
+    `error="${fault === 'proof' ? 'invalid_dpop_proof' : body.error}"`,
+    `error_description="${body.error_description}"`,
+    ...(needed.length > 0 ? [`scope="${needed.join(' ')}"`] : []),
+  ]
+}
+
+function writeChallenge(refusal: Refusal, error: unknown, challenge: Challenge, request: Incoming | undefined): string {
+  const { scheme, realm, metadataUrl, dpop } = challenge
+  const details = complaint(refusal, error, metadataUrl !== undefined)
+  const pointer = metadataUrl === undefined ? [] : [`resource_metadata="${metadataUrl}"`]
+  const write = (name: string, more: string[]) => `${name} ${[`realm="${realm}"`, ...more, ...pointer].join(', ')}`
+  if (dpop === undefined) return write(scheme, details)
+  const algorithms = `algs="${PROOF_ALGORITHMS.join(' ')}"`
+  if (dpop.required || scheme.toLowerCase() === 'dpop') return write('DPoP', [...details, algorithms])
+  // RFC 9449, 7.2: the error goes with the scheme that was tried. That one is first, for clients that read no further.
+  const triedDpop = request !== undefined && /^dpop[ \t]/i.test(readHeader(request, 'authorization') ?? '')
+  return triedDpop || explanationOf(error).fault !== undefined
+    ? `${write('DPoP', [...details, algorithms])}, ${write(scheme, [])}`
+    : `${write(scheme, details)}, ${write('DPoP', [algorithms])}`
 }
 
 /** The headers of a refusal. */
-export function refusalHeaders(refusal: Refusal, error: unknown, challenge?: Challenge): Reply['headers'] {
+export function refusalHeaders(
+  refusal: Refusal,
+  error: unknown,
+  challenge?: Challenge,
+  request?: Incoming,
+): Reply['headers'] {
   const { status } = refusal
   const headers: Reply['headers'] = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' }
   // No other token would help a request from the wrong origin.
   if ((status === 401 || status === 403) && challenge !== undefined && explanationOf(error).fault !== 'origin') {
-    headers['www-authenticate'] = writeChallenge(refusal, error, challenge)
+    headers['www-authenticate'] = writeChallenge(refusal, error, challenge, request)
   }
   if (status === 429) {
     const wait = error instanceof AccessError && Number.isFinite(error.retryAfter) ? Number(error.retryAfter) : 1

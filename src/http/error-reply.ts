@@ -4,6 +4,7 @@ import { integer } from '../main/options/values'
 import { ignoreOutcome, isThenable } from '../main/thenable'
 import { refusalHeaders } from './challenge'
 import { type Outgoing, refusalFor } from './reply'
+import type { Incoming } from './request'
 import type { Settings } from './settings'
 
 /** What `errorReply` gives. */
@@ -58,7 +59,12 @@ function readReply(reply: unknown): Outgoing {
 }
 
 /** @internal The reply to a refused request. If `errorBody` or `errorReply` fails, `onFault` hears and the usual one stands. */
-export function replyTo(error: unknown, raw: unknown, settings: Settings, onFault: (fault: unknown) => void): Outgoing {
+export function replyTo(
+  error: unknown,
+  request: Incoming | undefined,
+  settings: Settings,
+  onFault: (fault: unknown) => void,
+): Outgoing {
   const { errorBody, errorReply, challenge } = settings
   const refusal = refusalFor(error)
   const attempt = <T>(hook: () => T): T | undefined => {
@@ -72,11 +78,11 @@ export function replyTo(error: unknown, raw: unknown, settings: Settings, onFaul
   const body = attempt(() => JSON.stringify(atOnce(errorBody?.({ ...refusal.body }, error), 'errorBody')))
   const usual = () => ({
     status: refusal.status,
-    headers: refusalHeaders(refusal, error, challenge),
+    headers: refusalHeaders(refusal, error, challenge, request),
     body: body ?? JSON.stringify(refusal.body),
   })
   const custom = attempt(() => {
-    const reply = atOnce(errorReply?.(usual(), error, raw), 'errorReply')
+    const reply = atOnce(errorReply?.(usual(), error, request?.raw), 'errorReply')
     return reply === undefined ? undefined : readReply(reply)
   })
   return custom ?? usual()

@@ -118,7 +118,7 @@ export class Guard {
   refuse(error: unknown, request: Incoming | undefined): Outgoing {
     if (request !== undefined && isRefusedPreflight(request, error)) return { status: 204, headers: {}, body: '' }
     this.report(error, request?.raw)
-    return replyTo(error, request?.raw, this.#settings, (fault) => this.#reporter.fault(fault))
+    return replyTo(error, request, this.#settings, (fault) => this.#reporter.fault(fault))
   }
 
   /** @internal Tells `onError`, for an adapter that words the refusal itself. */

@@ -1,6 +1,7 @@
 export type { ClaimNames, ClaimPath, GrantPath } from '../main/jwt/token-verifier'
 export type { AnyRequest, NodeRequest, UrlRequest } from './any-request'
 export type { ClaimNameOptions, GrantSource, TextSource } from './claim-names'
+export type { DpopOptions } from './dpop/options'
 export type { CustomReply } from './error-reply'
 export { Guard } from './guard'
 export type { Identity } from './identity'

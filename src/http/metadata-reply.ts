@@ -1,11 +1,12 @@
 import { invalidOption } from '../main/options/read'
+import { PROOF_ALGORITHMS } from './dpop/proof'
 import { readGuard } from './guard'
 import type { Reply } from './reply'
 import type { Incoming } from './request'
 import type { ResourceMetadata } from './resource-metadata'
 import type { Settings } from './settings'
 
-function documentOf(metadata: ResourceMetadata, { sources }: Settings): object {
+function documentOf(metadata: ResourceMetadata, { sources, dpop }: Settings): object {
   const methods = sources.flatMap(({ bearerMethod }) => bearerMethod ?? [])
   return {
     resource: metadata.resource,
@@ -13,6 +14,8 @@ function documentOf(metadata: ResourceMetadata, { sources }: Settings): object {
     scopes_supported: metadata.scopes?.length ? metadata.scopes : undefined,
     resource_name: metadata.name,
     bearer_methods_supported: [...new Set(methods)],
+    dpop_signing_alg_values_supported: dpop && PROOF_ALGORITHMS,
+    dpop_bound_access_tokens_required: dpop?.required,
   }
 }
 

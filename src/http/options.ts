@@ -1,6 +1,7 @@
 import type { TokenVerifier } from '../main/jwt/token-verifier'
 import type { Duration } from '../main/options/time'
 import type { ClaimNameOptions } from './claim-names'
+import type { DpopOptions } from './dpop/options'
 import type { CustomReply } from './error-reply'
 import type { Identity } from './identity'
 import type { Policy, PolicyRequest } from './policy'
@@ -50,6 +51,8 @@ export interface GuardOptions {
   trustedOrigins?: readonly string[]
   /** What `metadataHandler` serves (RFC 9728). A 401 or 403 then points to it, and a 403 names the scopes needed. */
   resourceMetadata?: ResourceMetadataOptions | undefined
+  /** Checks the proof that comes with a token bound to a key (RFC 9449). Such a token then never passes without one. */
+  dpop?: DpopOptions
   /** A token bucket for each identity. */
   rateLimit?: RateLimitOptions
   /** How long to wait for a verifier, a policy, `isRevoked` or a function in `from` before answering 503. Default: 15 seconds. */

@@ -2,6 +2,7 @@ import { METHODS } from 'node:http'
 import { type Keys, parse, pathToRegexp, type Token, TokenData } from 'path-to-regexp'
 import { describe, quote } from '../main/describe'
 import { invalidOption } from '../main/options/read'
+import { refuseConstraint } from './pattern-spelling'
 import { decode, decodeText, encodePath } from './target'
 
 /** A parsed `'/path'` or `'METHOD /path'`. */
@@ -14,16 +15,18 @@ export interface Pattern {
 /** The decoded parameters of a path that matches. With `allowEmpty`, a parameter also matches nothing. */
 export type LooseMatcher = (path: string, allowEmpty: boolean) => Record<string, string> | undefined
 
-/** Reads a pattern, or throws `ERR_OPTION_INVALID`. */
-export function readPattern(value: unknown, name: string): Pattern {
-  const [, method, path] = (typeof value === 'string' && /^(?:([A-Za-z-]+) +)?((?:\/|\{\/)\S*)$/.exec(value)) || []
-  if (path === undefined) {
+/** Reads a pattern, or throws `ERR_OPTION_INVALID`. `respell` puts its path into the syntax of Express 5. */
+export function readPattern(value: unknown, name: string, respell = (path: string) => path): Pattern {
+  const [, method, written] = (typeof value === 'string' && /^(?:([A-Za-z-]+) +)?((?:\/|\{\/)\S*)$/.exec(value)) || []
+  if (written === undefined) {
     throw invalidOption(`${name} takes patterns such as '/health' or 'GET /orders/:id', found ${describe(value)}`)
   }
   const upper = method?.toUpperCase()
   if (upper !== undefined && !METHODS.includes(upper)) {
     throw invalidOption(`${name} has ${describe(value)}, but ${upper} is no HTTP method; leave it out to mean all`)
   }
+  refuseConstraint(written, name)
+  const path = respell(written)
   let tokens: Token[]
   try {
     tokens = parse(path).tokens
@@ -47,9 +50,18 @@ function mapText(tokens: readonly Token[], change: (text: string) => string): To
   })
 }
 
+/** `/docs{/*rest}` names `/docs` and all that is below it, so also `/docs/`, to which a file server redirects. */
+function withBareSlash(tokens: readonly Token[]): Token[] {
+  const last = tokens.at(-1)
+  const [slash, variable, extra] = last?.type === 'group' ? last.tokens : []
+  if (slash?.type !== 'text' || slash.value !== '/' || variable === undefined || extra !== undefined) return [...tokens]
+  return [...tokens.slice(0, -1), { type: 'group', tokens: [slash, { type: 'group', tokens: [variable] }] }]
+}
+
 /** Matches only the spelling that the pattern has: the same case, escapes and trailing slash. */
 export function exactRegExp({ tokens }: Pattern): RegExp {
-  return pathToRegexp(new TokenData(mapText(tokens, encodePath)), { sensitive: true, trailing: false }).regexp
+  const exact = new TokenData(mapText(withBareSlash(tokens), encodePath))
+  return pathToRegexp(exact, { sensitive: true, trailing: false }).regexp
 }
 
 /** The tokens with no trailing slash, and with wildcards that may be empty: `/admin/*rest` also covers `/admin`. */

@@ -26,7 +26,7 @@ export interface ErrorBody {
 /** @internal What a refusal's reply says beyond the error's status. */
 export interface Explanation {
   /** What is at fault, where that is not the token. */
-  readonly fault?: 'origin'
+  readonly fault?: 'origin' | 'proof' | 'binding'
   /** The scopes that the request needs. */
   readonly scopes?: readonly string[]
 }
@@ -60,6 +60,8 @@ export function refusalFor(error: unknown): Refusal {
   const { status, code } = error instanceof JwtError ? error : { status: 500, code: undefined }
   const { fault } = explanationOf(error)
   if (fault === 'origin') return refusal(403, 'insufficient_scope', 'Requests from this origin are not allowed')
+  if (fault === 'proof') return refusal(401, 'invalid_token', 'The DPoP proof is not valid')
+  if (fault === 'binding') return refusal(401, 'invalid_token', 'The access token needs a DPoP proof of its own key')
   if (code === 'ERR_TOKEN_MISSING') return refusal(401, 'unauthorized', 'An access token is required')
   // A client needs this one reason, to know that refreshing will help. It is given only after the signature has held.
   if (code === 'ERR_TOKEN_EXPIRED') return refusal(401, 'invalid_token', 'The access token has expired')

@@ -33,6 +33,8 @@ export interface Incoming extends GuardRequest {
   readonly aliases?: readonly string[] | undefined
   /** Node's list of names and values, which still has the repeats that it drops from `headers`. */
   readonly rawHeaders?: readonly string[] | undefined
+  /** The router, if it reads some patterns in a way of its own. */
+  readonly router?: 'hono' | undefined
   /** What the route that the framework chose says of itself. */
   readonly access?: 'public' | 'optional' | undefined
   /** One more rule for the token, which throws to refuse it. It runs before anything is counted, and before policies. */

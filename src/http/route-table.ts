@@ -2,6 +2,7 @@ import { describeType, quote } from '../main/describe'
 import { AccessError } from '../main/errors'
 import { invalidOption, isPlainObject } from '../main/options/read'
 import { listOf } from '../main/options/values'
+import { warn } from '../main/warning'
 import {
   coversMethod,
   exactRegExp,
@@ -12,6 +13,7 @@ import {
   readPattern,
   splitsAmbiguously,
 } from './pattern'
+import { fromGateway, fromHono, hasBracedParameter } from './pattern-spelling'
 import { type Policy, readPolicies } from './policy'
 import type { Incoming } from './request'
 import { isUnambiguous, pathOf, readingsOf } from './target'
@@ -28,7 +30,11 @@ export interface Exemption extends Pattern {
 export interface Route extends Pattern {
   readonly policies: readonly Policy[]
   readonly match: LooseMatcher
+  /** For a pattern that Hono reads in another way. */
+  readonly matchAsHono: LooseMatcher | undefined
   readonly hasWildcard: boolean
+  /** Whether it has a `{parameter}`, which also matches nothing, as the optional text of Express 5 does. */
+  readonly isBraced: boolean
 }
 
 /** A route that applies to a request. */
@@ -42,6 +48,11 @@ export interface RouteMatch {
 /** Reads `public` or `optional`. */
 export const readExemptions = listOf((value, name): Exemption => {
   const pattern = readPattern(value, name)
+  // Not read as a parameter, which would open far more than an Express 5 program means by it.
+  if (hasBracedParameter(value as string)) {
+    const hint = 'is optional text there, as in Express 5: write :name for a parameter'
+    warn('FERROJWT_PATTERN', `A Guard's ${name} has ${quote(value as string)}. A word in braces ${hint}.`)
+  }
   return { ...pattern, regexp: exactRegExp(pattern) }
 })
 
@@ -49,13 +60,21 @@ export const readExemptions = listOf((value, name): Exemption => {
 export function readRoutes(value: unknown, name: string): readonly Route[] {
   if (!isPlainObject(value)) throw invalidOption(`${name} must map patterns to policies, found ${describeType(value)}`)
   return Object.entries(value).map(([key, policies]) => {
-    const pattern = readPattern(key, name)
+    const pattern = readPattern(key, name, (path) => fromGateway(path, name))
+    const honoKey = fromHono(key)
     const entry = `${name}[${quote(key)}]`
     if (splitsAmbiguously(pattern)) {
       throw invalidOption(`${entry} has two parameters in a segment, or two wildcards, which routers split differently`)
     }
     const hasWildcard = flatten(pattern.tokens).some((token) => token.type === 'wildcard')
-    return { ...pattern, policies: readPolicies(policies, entry), match: looseMatcher(pattern), hasWildcard }
+    return {
+      ...pattern,
+      policies: readPolicies(policies, entry),
+      match: looseMatcher(pattern),
+      matchAsHono: honoKey ? looseMatcher(readPattern(honoKey, name, (path) => fromGateway(path, name))) : undefined,
+      hasWildcard,
+      isBraced: hasBracedParameter(key),
+    }
   })
 }
 
@@ -70,9 +89,14 @@ export function isExempt(exemptions: readonly Exemption[], request: Incoming): b
   )
 }
 
-function matchReadings(route: Route, readings: readonly string[], hasEmptyParam: boolean): RouteMatch | undefined {
+function matchReadings(
+  route: Route,
+  match: LooseMatcher,
+  readings: readonly string[],
+  hasEmptyParam: boolean,
+): RouteMatch | undefined {
   const [params, ...others] = readings
-    .map((path) => route.match(path, hasEmptyParam || path.includes('//')))
+    .map((path) => match(path, hasEmptyParam || route.isBraced || path.includes('//')))
     .filter((found) => found !== undefined)
   if (params === undefined) return undefined
   const agreed =
@@ -96,7 +120,10 @@ export function matchRoutes(routes: readonly Route[], request: Incoming): RouteM
     }
     // The path that the router is about to use comes first, so it is the one that supplies the parameters.
     for (const readings of spellings) {
-      const match = matchReadings(route, readings, hasEmptyParam)
+      const asHono = request.router === 'hono' ? route.matchAsHono : undefined
+      const match =
+        matchReadings(route, route.match, readings, hasEmptyParam) ??
+        (asHono && matchReadings(route, asHono, readings, hasEmptyParam))
       if (match === undefined) continue
       matches.push(match)
       break

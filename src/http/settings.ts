@@ -6,6 +6,8 @@ import { readVerifier } from './access-token'
 import { readClaimNames, toReading } from './claim-names'
 import { cookieSource, functionSource, headerSource, querySource, type TokenSource } from './credentials'
 import { readOrigin } from './cross-origin'
+import { DPOP_SOURCE } from './dpop/binding'
+import { readDpop } from './dpop/options'
 import type { GuardOptions } from './options'
 import { rateLimiter, readRateLimit } from './rate-limit'
 import { readResourceMetadata } from './resource-metadata'
@@ -46,6 +48,7 @@ const READERS = {
   allowNoExpiry: optional(flag),
   trustedOrigins: listOf(readOrigin),
   resourceMetadata: optional(readResourceMetadata),
+  dpop: readDpop,
   rateLimit: readRateLimit,
   timeout: optional(timeout),
   realm: optional(matching(/^[ !#-[\]-~]+$/, 'printable ASCII without quotes or backslashes')),
@@ -63,12 +66,14 @@ export function readSettings(options: GuardOptions) {
   }
   const verifier = required(read.verifier, 'Guard', 'verifier')
   const patterns = [options.public, options.optional, Object.keys(options.routes ?? {})]
+  const sources = from.map((place) => {
+    if (place === 'header') return headerSource(header.toLowerCase(), scheme)
+    return place === 'cookie' ? cookieSource(cookie) : place
+  })
+  const { dpop, resourceMetadata, realm = 'api' } = read
   return {
     verifier,
-    sources: from.flatMap<TokenSource>((place) => {
-      if (place === 'header') return headerSource(header.toLowerCase(), scheme)
-      return place === 'cookie' ? cookieSource(cookie) : place
-    }),
+    sources: dpop === undefined ? sources : [DPOP_SOURCE, ...sources],
     public: read.public ?? [],
     optional: read.optional ?? [],
     routes: read.routes ?? [],
@@ -76,10 +81,11 @@ export function readSettings(options: GuardOptions) {
     isRevoked: read.isRevoked,
     allowNoExpiry: read.allowNoExpiry ?? false,
     trustedOrigins: read.trustedOrigins,
-    resourceMetadata: read.resourceMetadata,
+    resourceMetadata,
+    dpop,
     rateLimit: read.rateLimit && rateLimiter(read.rateLimit, verifier, patterns),
     timeout: read.timeout ?? 15,
-    challenge: { scheme: scheme || 'Bearer', realm: read.realm ?? 'api', metadataUrl: read.resourceMetadata?.url },
+    challenge: { scheme: scheme || 'Bearer', realm, metadataUrl: resourceMetadata?.url, dpop },
     errorBody: read.errorBody,
     errorReply: read.errorReply,
     onError: read.onError,

@@ -4,8 +4,18 @@ const ORIGIN = /^https?:\/\/(?:[a-z\d._-]+|\[[\da-f:.]+\])(?::\d*)?(?=[/?]|$)/i
 const NEEDS_PARSER = /[#\s]/
 /** What `url.parse` rewrites. Express then cuts a mount's prefix at the wrong place, and any route may follow. */
 const PARSER_REWRITES = /["'<>^`{|}\\\s]|^\/\//
-/** What some router, proxy or file server takes for structure while another does not. */
-const AMBIGUOUS = /\/\/|[\\;#]|[^\x21-\x7e]|\/(?:\.|%2e){1,2}(?:\/|$)|%(?:25)*(?:2f|5c|[01][\da-f])|%(?:25)+2e/i
+/** What some router, proxy or file server takes for structure while another does not, also after decoding it twice. */
+const AMBIGUOUS = new RegExp(
+  [
+    /\/\/|[\\;#]|[^\x21-\x7e]|%[01][\da-f]|%(?:25)*(?:2f|5c)/,
+    /\/(?:\.|%(?:25)*2e){1,2}(?:\/|$)/,
+    // `50%2510` is text. But dots beside a control character make a dot segment to a parser that drops or ends at it.
+    /(?:\.|%(?:25)*2e)%(?:25)+[01][\da-f]|%(?:25)+[01][\da-f](?:\.|%(?:25)*2e){2}/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'i',
+)
 const MOST_READINGS = 16
 const LONGEST_AMBIGUOUS = 2048
 

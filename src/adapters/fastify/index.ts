@@ -4,17 +4,17 @@ import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
 import { metadataReplier } from '../../http/metadata-reply'
 import { pass } from '../../http/node-middleware'
-import { type Policy, readPolicies } from '../../http/policy'
+import type { Policy } from '../../http/policy'
 import { hasOptionsPolicy, isRefusedPreflight } from '../../http/preflight'
 import type { Outgoing } from '../../http/reply'
 import type { Incoming } from '../../http/request'
 import { below } from '../../http/target'
-import { quote } from '../../main/describe'
 import type { Jwks } from '../../main/keys/jwks'
 import type { KeyRing } from '../../main/keys/key-ring'
-import { invalidOption, readOptions } from '../../main/options/read'
-import { oneOf } from '../../main/options/values'
+import { readOptions } from '../../main/options/read'
+import { watchForIdleRules } from './idle-rules'
 import { leadsToOptionsRoute, offerPreflight } from './preflight'
+import { type RouteRule, readRule } from './route-rule'
 
 /** A route's `config.auth`: policies that must all pass, or an exemption. */
 export type RouteAuth = Policy | readonly Policy[] | 'public' | 'optional'
@@ -34,21 +34,6 @@ declare module 'fastify' {
 export interface AuthPluginOptions {
   /** The guard that judges each request. */
   guard: Guard
-}
-
-interface RouteRule {
-  readonly access: Incoming['access']
-  readonly policies: readonly Policy[]
-}
-
-const NO_RULE: RouteRule = { access: undefined, policies: [] }
-const readAccess = oneOf(['public', 'optional'])
-
-/** `auth: undefined` is an error, not the default: it is what a misspelt policy looks like. */
-function readRule(config: { auth?: unknown } | undefined): RouteRule {
-  if (config === undefined || !Object.hasOwn(config, 'auth')) return NO_RULE
-  if (typeof config.auth === 'string') return { access: readAccess(config.auth, 'config.auth'), policies: [] }
-  return { access: undefined, policies: readPolicies(config.auth, 'config.auth') }
 }
 
 function fromFastify(request: FastifyRequest, prefix: string, access: Incoming['access']): Incoming {
@@ -74,6 +59,9 @@ function send(reply: FastifyReply, { status, headers, body }: Outgoing): void {
 async function register(app: FastifyInstance, options: AuthPluginOptions): Promise<void> {
   const guard = readGuard(readOptions('authPlugin', options, { guard: (value) => value }).guard, 'authPlugin')
   const { prefix } = app
+  watchForIdleRules(app, (error, request, reply) =>
+    send(reply, guard.refuse(error, fromFastify(request, '', undefined))),
+  )
   if (!app.hasRequestDecorator('auth')) app.decorateRequest('auth', undefined)
 
   // A callback, not an async hook: nothing after it runs unless it calls `done`.
@@ -109,13 +97,6 @@ async function register(app: FastifyInstance, options: AuthPluginOptions): Promi
         })
       },
     )
-  })
-  app.addHook('onRoute', (route) => {
-    // Fastify ignores an option that it does not know, and the route would go without its policy.
-    if (typeof [Reflect.get(route, 'auth')].flat()[0] === 'function') {
-      throw invalidOption(`the policy of ${quote(route.url)} belongs in its config: { config: { auth } }`)
-    }
-    readRule(route.config)
   })
 }
 
