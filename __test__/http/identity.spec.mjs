@@ -1,3 +1,4 @@
+import assert from 'node:assert'
 import { inspect } from 'node:util'
 import test from 'ava'
 import { Verifier } from 'ferrojwt'
@@ -47,6 +48,23 @@ const CASES = [
   ['an exact name even if it is null', { 'a.b': null, a: { b: 'nested' } }, { roles: 'a.b' }, {}],
   ['a path as a list', { 'a.b': 'exact', a: { b: 'nested' } }, { roles: ['a', 'b'] }, { roles: ['nested'] }],
   ['a path through a name with dots', { 'kubernetes.io': { pod: 'p' } }, { name: 'kubernetes.io.pod' }, { name: 'p' }],
+  ['grants between commas', { r: 'a b, c,,' }, { roles: { claim: 'r', separator: ',' } }, { roles: ['a b', 'c'] }],
+  [
+    'strings whole, from several places',
+    { a: 'x y', b: ['z'] },
+    { roles: { claim: { anyOf: ['a', 'b'] }, separator: false } },
+    { roles: ['x y', 'z'] },
+  ],
+  [
+    'what functions work out',
+    { grants: { admin: true }, tenant: 't' },
+    {
+      roles: (claims) => Object.keys(claims.get('grants')),
+      scopes: () => undefined,
+      userId: (claims) => `${claims.get('tenant')}/${claims.sub}`,
+    },
+    { roles: ['admin'], userId: 't/alice' },
+  ],
   ['several places', { a: 'x', b: { c: ['y'] } }, { roles: { anyOf: ['a', ['b', 'c']] } }, { roles: ['x', 'y'] }],
   [
     'nothing that is inherited',
@@ -111,3 +129,40 @@ for (const [scope, expected] of [
     t.deepEqual((await identityOf({ scope }, { adminScope: 'root' })).accessibleIds('orders', 'read'), expected)
   })
 }
+
+test('a function in claimNames that gives a promise, or no list, refuses the token', async (t) => {
+  for (const claimNames of [{ roles: async () => ['a'] }, { roles: () => 'a' }, { userId: async () => 'a' }]) {
+    await t.throwsAsync(identityOf({}, { claimNames }), { code: 'ERR_OPTION_INVALID' })
+  }
+})
+
+test('an identity knows its client and its end', async (t) => {
+  t.like(await identityOf({ client_id: 'a', azp: 'b', exp: 4e9 }), { clientId: 'a', expiresAt: 4e9 })
+  for (const name of ['azp', 'cid', 'appid']) t.is((await identityOf({ [name]: 'c' })).clientId, 'c')
+  const bare = await identityOf({ exp: undefined }, { allowNoExpiry: true })
+  t.deepEqual([bare.clientId, bare.expiresAt], ['', undefined])
+})
+
+test('identities that differ compare as different, and the difference shows no token', async (t) => {
+  const claims = { exp: 4e9, groups: ['admin'] }
+  const alice = await identityOf(claims)
+  const same = await identityOf(claims)
+  t.deepEqual(alice.roles, [])
+  for (const compare of [assert.deepEqual, assert.deepStrictEqual]) {
+    compare(alice, same)
+    for (const other of [
+      await identityOf({ ...claims, sub: 'mallory' }),
+      await identityOf(claims, { claimNames: { roles: 'groups' } }),
+    ]) {
+      t.false(t.throws(() => compare(alice, other)).message.includes(alice.token.split('.')[2]))
+    }
+  }
+})
+
+test('the requests that policies see compare as different for different routes', async (t) => {
+  const seen = []
+  const guard = new Guard({ verifier })
+  for (const line of ['GET /a', 'GET /b'])
+    await guard.check(requestFor(line, bearer()), (_, view) => seen.push(view) > 0)
+  t.notDeepEqual(seen[0], seen[1])
+})

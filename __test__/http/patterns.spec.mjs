@@ -1,6 +1,7 @@
 import test from 'ava'
 import { Guard } from 'ferrojwt/http'
 import { bearer, requestFor, statusOf, verifier } from '../support/access-tokens.mjs'
+import { warningsOf } from '../support/warnings.mjs'
 
 const headers = bearer()
 
@@ -34,7 +35,11 @@ const EXEMPT = {
       '/docs/..',
     ],
   },
-  '/docs{/*rest}': { yes: ['/docs', '/docs/a'], no: ['/docsa'] },
+  '/docs{/*rest}': { yes: ['/docs', '/docs/', '/docs/a'], no: ['/docsa', '/docs//'] },
+  '/offers/:name': {
+    yes: ['/offers/50%2510', '/offers/100%25', '/offers/%2500', '/offers/5%25euro', '/offers/5%252Euro'],
+    no: ['/offers/', '/offers/a%252fb', '/offers/%252e.', '/offers/..%2500', '/offers/.%2509.', '/offers/%250a..'],
+  },
   '/café': { yes: ['/caf%C3%A9'], no: ['/cafe'] },
   '/': { yes: ['/', '/?a', 'http://host'], no: ['//', '/a'] },
 }
@@ -70,6 +75,11 @@ const GUARDED = {
   '/*rest': { yes: ['/', '/a'], no: [] },
   '/orders/:id': { yes: ['/orders/7', '/orders/a%2Fb', '/orders//'], no: ['/orders', '/orders/', '/orders/7/items'] },
   '/café': { yes: ['/caf%C3%A9', '/CAF%c3%89', '/café'], no: ['/cafe'] },
+  '/orders/{id}': { yes: ['/orders/7', '/orders/id', '/orders/', '/ORDERS/7/'], no: ['/orders', '/orders/7/items'] },
+  '/{shop-id}/items/{item}.json': { yes: ['/a/items/7.json'], no: ['/a/items/7.xml'] },
+  '/files/{proxy+}': { yes: ['/files', '/files/a/b'], no: ['/filesa'] },
+  '/docs/{index.html}': { yes: ['/docs/', '/docs/index.html'], no: ['/docs/a'] },
+  '/colo{u}r': { yes: ['/color', '/colour'], no: ['/coloar'] },
   '/a%20b': { yes: ['/a%20b'], no: ['/ab'] },
   '/v1/jobs\\:run': { yes: ['/v1/jobs:run', '/v1/jobs%3Arun'], no: ['/v1/jobs:get'] },
 }
@@ -117,4 +127,33 @@ test('routes wins over optional, and optional over public', async (t) => {
   t.is(await guard.check(requestFor('GET /a', headers)), undefined)
   t.is((await guard.check(requestFor('GET /b', headers))).userId, 'alice')
   t.is(await statusOf(guard.check(requestFor('GET /c'))), 401)
+})
+
+test("a policy sees API Gateway's parameters under their names", async (t) => {
+  const routes = {
+    'DELETE /{shop-id}/{proxy+}': (_, { params }) => t.deepEqual({ ...params }, { 'shop-id': 'a', proxy: 'b/c' }),
+  }
+  await new Guard({ verifier, routes }).check(requestFor('DELETE /a/b/c', headers))
+})
+
+for (const pattern of [
+  ...['/a/*', '/a/:id?', '/a/:id*', '/a/:id+', '/a/:id(\\d+)', '/a::b', '/a/(.*)'],
+  ...['/a/:id{[0-9]+}', '/a/:id{\\d}', '/a/:kind{x|y}', '/a/:year{.{4}}', '/a/:rest{.*}'],
+  ...['/a/[id]', '/a/[...slug]', '/a/[[...slug]]', '/a/{name}.{type}', 'ANY /a', '$default'],
+]) {
+  test(`the pattern ${pattern}, which would match nothing that it names, throws`, (t) => {
+    t.throws(() => new Guard({ verifier, routes: { [pattern]: () => false } }), { code: 'ERR_OPTION_INVALID' })
+  })
+}
+
+test.serial('a word in braces opens only that word, with a warning', async (t) => {
+  const warnings = await warningsOf(async () => {
+    const guard = new Guard({ verifier, public: ['/docs/{index}'] })
+    t.is(await statusOf(guard.check(requestFor('GET /docs/index'))), 200)
+    t.is(await statusOf(guard.check(requestFor('GET /docs/secret'))), 401)
+  })
+  t.deepEqual(
+    warnings.map(({ code }) => code),
+    ['FERROJWT_PATTERN'],
+  )
 })

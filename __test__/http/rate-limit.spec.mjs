@@ -1,7 +1,8 @@
 import test from 'ava'
+import { Verifier } from 'ferrojwt'
 import { Guard } from 'ferrojwt/http'
 import { MemoryStore } from 'ferrojwt/tokens'
-import { bearer, requestFor, statusOf, verifier } from '../support/access-tokens.mjs'
+import { bearer, key, requestFor, statusOf, verifier } from '../support/access-tokens.mjs'
 
 const limited = (rateLimit) => new Guard({ verifier, rateLimit: { limit: 1, per: '1h', ...rateLimit } })
 const visit = (guard, claims, ...policies) =>
@@ -46,4 +47,26 @@ test('guards on one store share buckets only if their limits and names are the s
   for (const options of [{}, { name: 'admin' }, { per: '2h' }, {}])
     statuses.push(await visit(limited({ store, ...options })))
   t.deepEqual(statuses, [200, 200, 200, 429])
+})
+
+test('a module that is evaluated twice has one default store, and other guards have their own', async (t) => {
+  const evaluate = (options) =>
+    new Guard({ verifier: new Verifier(key), rateLimit: { limit: 1, per: '3h' }, ...options })
+  const guards = [evaluate(), evaluate(), evaluate({ public: ['/health'] })]
+  const statuses = []
+  for (const guard of guards) statuses.push(await visit(guard))
+  t.deepEqual(statuses, [200, 429, 200])
+})
+
+test('guards of one name share the default store', async (t) => {
+  t.deepEqual([await visit(limited({ name: 'n' })), await visit(limited({ name: 'n' }))], [200, 429])
+})
+
+test('a revoked token does not count against its user', async (t) => {
+  const guard = new Guard({
+    verifier,
+    rateLimit: { limit: 1, per: '1h' },
+    isRevoked: ({ sessionId }) => sessionId === 'x',
+  })
+  t.deepEqual([await visit(guard, { sid: 'x' }), await visit(guard)], [401, 200])
 })

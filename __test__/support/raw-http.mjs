@@ -21,11 +21,12 @@ async function sendRaw(port, method, target, headers) {
   return { status: Number(statusLine.split(' ')[1]), headers: Object.fromEntries(pairs), body: text.slice(end + 4) }
 }
 
-/** Puts a node:http server on loopback: `{ send(method, target, headers), close() }`. */
+/** Puts a node:http server on loopback: `{ url, send(method, target, headers), close() }`. */
 export async function serve(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const { port } = server.address()
   return {
+    url: `http://127.0.0.1:${port}`,
     send: (method, target, headers = {}) => sendRaw(port, method, target, headers),
     close: () => new Promise((resolve) => server.close(resolve)),
   }

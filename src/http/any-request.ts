@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { isPlainObject } from '../main/options/read'
+import { type FastifyRequestLike, fromFastify } from './fastify-request'
 import { fromFetch } from './fetch-request'
 import { fromNode } from './node-request'
 import { type GuardRequest, type Incoming, type RequestHeaders, rawHeadersOf, readRequest } from './request'
@@ -39,14 +40,15 @@ export function fromAny(value: unknown): { incoming: Incoming; holder: object | 
   if (path === undefined && typeof headers?.get === 'function' && 'url' in value) {
     return { incoming: fromFetch(value as Request, value, params), holder: value }
   }
-  // Fastify's request and Koa's context are each around one of Node's.
-  const inner = [raw, req].find(rawHeadersOf) as IncomingMessage | undefined
-  if (inner === undefined) return { incoming: readRequest(value), holder: undefined }
-  const node = fromNode(inner)
-  if (path === undefined)
-    return { incoming: { ...node, headers: headers ?? node.headers, params, raw: value }, holder: inner }
-  const target = (value as { originalUrl?: string }).originalUrl ?? node.target
-  return { incoming: { ...readRequest(value), raw: raw ?? value, rawHeaders: node.rawHeaders, target }, holder: inner }
+  if (path === undefined && rawHeadersOf(raw) !== undefined) {
+    return { incoming: fromFastify(value as FastifyRequestLike), holder: raw as object }
+  }
+  // Koa's context has the members of a `GuardRequest`, and is around a request of Node's.
+  const incoming = readRequest(value)
+  if (rawHeadersOf(req) === undefined) return { incoming, holder: undefined }
+  const { rawHeaders, url } = req as IncomingMessage
+  const { originalUrl: target = url } = value as { originalUrl?: string }
+  return { incoming: { ...incoming, raw: raw ?? value, rawHeaders, target }, holder: req as object }
 }
 
 /** A test's stand-in for a request of Node's. */

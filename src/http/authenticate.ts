@@ -1,5 +1,3 @@
-import { describeType } from '../main/describe'
-import { TokenError, UnavailableError } from '../main/errors'
 import type { Claims } from '../main/jwt/claims'
 import { malformed } from '../main/token'
 import { warnOnce } from '../main/warning'
@@ -7,8 +5,9 @@ import { checkAccessToken, checkTime, isSingleUse, startVerifying } from './acce
 import { checkBinding } from './dpop/binding'
 import { Identity } from './identity'
 import type { Incoming } from './request'
+import { refuseRevoked } from './revocation'
 import type { Settings } from './settings'
-import { inTime, isPending, type Soon } from './soon'
+import { isPending, type Soon } from './soon'
 
 // From a token to a caller, in this order: the verifier, the rules of an access token, DPoP, `isRevoked`, the rate limit.
 
@@ -29,8 +28,7 @@ function accept(settings: Settings, verdict: unknown, token: string, request: In
   const identity = new Identity(claims, token, settings.reading, verifier.claimNames?.(claims))
   request.requires?.(identity)
   const proof = settings.dpop === undefined ? warnIfBound(claims) : checkBinding(settings.dpop, identity, request)
-  const isDone = proof === undefined && settings.isRevoked === undefined && settings.rateLimit === undefined
-  return isDone ? identity : consult(settings, identity, proof)
+  return proof === undefined ? consult(settings, identity) : proof.then(() => consult(settings, identity))
 }
 
 function warnIfBound(claims: Claims): undefined {
@@ -42,31 +40,15 @@ function warnIfBound(claims: Claims): undefined {
   )
 }
 
-async function consult(settings: Settings, identity: Identity, proof: Promise<void> | undefined): Promise<Identity> {
-  if (proof !== undefined) await proof
+function consult(settings: Settings, identity: Identity): Soon<Identity> {
   // Before the limit, so that a revoked token cannot empty the bucket of its user.
-  if (settings.isRevoked !== undefined) await refuseRevoked(settings, identity)
-  // Before the policies, so that refused requests count too and cannot flood the database behind `owner`.
-  if (settings.rateLimit !== undefined) await settings.rateLimit(identity)
-  return identity
+  const pending = refuseRevoked(settings, identity)
+  return pending === undefined ? count(settings, identity) : pending.then(() => count(settings, identity))
 }
 
-async function refuseRevoked({ isRevoked, timeout }: Settings, identity: Identity): Promise<void> {
-  if (isRevoked === undefined) return
-  let answer: unknown
-  try {
-    answer = isRevoked(identity)
-    if (isPending(answer)) answer = await inTime(answer, timeout, 'isRevoked')
-  } catch (cause) {
-    if (cause instanceof UnavailableError) throw cause
-    throw new UnavailableError('ERR_STORE_UNAVAILABLE', 'isRevoked threw', { cause })
-  }
-  if (answer === true) throw new TokenError('ERR_TOKEN_REVOKED', 'the access token has been revoked')
-  // `undefined` is what a forgotten `return` gives.
-  if (answer !== false) {
-    const message = `isRevoked must give true or false, found ${describeType(answer)}`
-    throw new UnavailableError('ERR_STORE_UNAVAILABLE', message)
-  }
+/** Before the policies, so that refused requests count too and cannot flood the database behind `owner`. */
+function count({ rateLimit }: Settings, identity: Identity): Soon<Identity> {
+  return rateLimit === undefined ? identity : rateLimit(identity).then(() => identity)
 }
 
 /** Rejects if a token that passed earlier would not pass any more. Nothing is spent or counted. */

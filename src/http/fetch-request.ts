@@ -1,5 +1,6 @@
 import { describeType } from '../main/describe'
 import { invalidOption } from '../main/options/read'
+import type { Outgoing } from './reply'
 import type { Incoming } from './request'
 
 /** Translates a fetch `Request`. The host is cut off by position: it is the client's, and may be anything. */
@@ -18,4 +19,10 @@ export function fromFetch(request: Request, raw: unknown, params?: Incoming['par
     rawHeaders: undefined,
     access: undefined,
   }
+}
+
+/** A reply as a fetch `Response`. */
+export function toResponse({ status, headers, body }: Outgoing): Response {
+  const pairs = Object.entries(headers).flatMap(([name, lines]) => [lines].flat().map((line) => [name, line]))
+  return new Response(body === '' ? null : body, { status, headers: pairs })
 }

@@ -6,7 +6,7 @@ import { invalidOption } from '../main/options/read'
 /** API Gateway's `{id}` and `{proxy+}`. To Express 5 the first is optional text, as `{index.html}` is meant to be. */
 const BRACED = /(?<=\/)\{(?![\w.-]+\.(?:html?|json|xml|txt|php)\})([\w.-]+)(\+?)\}(?=$|[/.{]|\\:)/g
 /** Hono's `:id{\d{4}}` and `:kind{a|b}`. */
-const HONO_CONSTRAINT = /:[\w-]+\{(?:\w|\\[dws]|[^}]*[|^$]|[^}]*\{\d)/i
+const HONO_CONSTRAINT = /:[\w-]+\{(?!\/)(?:\w|\\[dws]|[^}]*[|^$]|[^}]*\{\d)/i
 /** Hono's `:user-id`, which to Express 5 is `:user` and the text `-id`. */
 const HYPHENATED = /(?<=\/):(\w+(?:-\w+)+)(?=$|[/{}])/g
 

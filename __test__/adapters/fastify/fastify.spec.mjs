@@ -1,3 +1,5 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
 import test from 'ava'
 import Fastify from 'fastify'
 import { authPlugin } from 'ferrojwt/fastify'
@@ -95,4 +97,50 @@ test('a bad config.auth that is found only at a request gets the fixed reply, an
   const app = guarded({ onError: (error) => heard.push(error.code) }).get('/', { config: { auth: 'pubic' } }, who)
   const { statusCode, body } = await app.inject({ url: '/' })
   t.deepEqual([statusCode, JSON.parse(body).error, heard], [500, 'server_error', ['ERR_OPTION_INVALID']])
+})
+
+test('a policy outside config stops the start, whether it came before or after the plugin', async (t) => {
+  const guard = new Guard({ verifier })
+  for (const app of [
+    guarded().get('/', { auth: no }, who),
+    Fastify()
+      .get('/', { auth: [no] }, who)
+      .register(authPlugin, { guard }),
+    Fastify()
+      .register(async (child) => child.get('/', { auth: no }, who))
+      .register(authPlugin, { guard }),
+  ]) {
+    await t.throwsAsync(async () => app.ready(), { code: 'ERR_OPTION_INVALID', message: /belongs in its config/ })
+  }
+})
+
+test('an application without the plugin may have any route options', async (t) => {
+  t.is(await ask(Fastify().get('/', { auth: no }, who), 'GET /'), 'anonymous')
+})
+
+test("a policy on a route outside the plugin's scope refuses, and onError hears why", async (t) => {
+  const heard = []
+  const guard = new Guard({ verifier, onError: (error) => heard.push(error.message) })
+  const yes = { config: { auth: () => true } }
+  const app = Fastify()
+    .get('/root', yes, who)
+    .register(async (child) => child.get('/before', yes, who).get('/plain', who))
+    .register(async (child) =>
+      child.register(authPlugin, { guard }).register(async (inner) => inner.get('/in', yes, who)),
+    )
+    .register(async (child) => child.register(authPlugin, { guard }).get('/also', yes, who))
+    .register(async (child) => child.get('/after', yes, who))
+  const paths = ['/root', '/before', '/after', '/plain', '/in', '/also']
+  const answers = await Promise.all(paths.map((path) => ask(app, `GET ${path}`, bearer())))
+  t.deepEqual(answers, [500, 500, 500, 'anonymous', 'alice', 'alice'])
+  t.regex(heard[0], /another scope/)
+})
+
+test('routes that were added before anything of ours could see them are a warning', async (t) => {
+  const program = `
+    const app = require('fastify')()
+    const guard = new (require('ferrojwt/http').Guard)({ verifier: { verifyAsync() {} } })
+    app.register(require('ferrojwt/fastify').authPlugin, { guard }).get('/', () => '').ready()`
+  const { stderr } = await promisify(execFile)(process.execPath, ['-e', program])
+  t.regex(stderr, /FERROJWT_FASTIFY_ORDER/)
 })

@@ -1,7 +1,10 @@
 import test from 'ava'
+import { KeyPair } from 'ferrojwt'
 import { honoAuth, withAuth } from 'ferrojwt/fetch'
 import { Guard, resource } from 'ferrojwt/http'
+import { TokenMint } from 'ferrojwt/tokens'
 import { Hono } from 'hono'
+import { bodyLimit } from 'hono/body-limit'
 import { cors } from 'hono/cors'
 import { bearer, verifier } from '../../support/access-tokens.mjs'
 
@@ -78,4 +81,37 @@ test('a wrapper is not made without a guard, a handler or real policies', (t) =>
   ]) {
     t.throws(make, { code: 'ERR_OPTION_INVALID' })
   }
+})
+
+test('Hono: a token is spent once, though middleware replaces the request', async (t) => {
+  const mint = new TokenMint({ issuer: 'app', audience: 'web', purpose: 'upload', keys: KeyPair.generate('EdDSA') })
+  const guard = new Guard({ verifier: mint })
+  const app = new Hono().use(honoAuth(guard), bodyLimit({ maxSize: 100 }))
+  app.post(
+    '/',
+    honoAuth(guard, () => true),
+    async (c) => c.text(await c.req.text()),
+  )
+  const headers = { authorization: `Bearer ${mint.generateToken('alice')}`, 'transfer-encoding': 'chunked' }
+  const response = await app.request('/', { method: 'POST', headers, body: new Blob(['hi']).stream(), duplex: 'half' })
+  t.deepEqual([response.status, await response.text()], [200, 'hi'])
+})
+
+test('Hono: a parameter with a hyphen in its name protects its route', async (t) => {
+  const guard = new Guard({ verifier, routes: { '/users/:user-id': (_, { params }) => params['user-id'] === 'alice' } })
+  const app = new Hono().use(honoAuth(guard)).get('/users/:user-id', (c) => c.text(''))
+  const statusAt = async (path) => (await app.request(path, { headers: bearer() })).status
+  t.deepEqual([await statusAt('/users/alice'), await statusAt('/users/bob')], [200, 403])
+})
+
+test('withAuth makes its guard at the first request, and tries again if that fails', async (t) => {
+  const makers = [() => undefined, () => new Guard({ verifier })]
+  const handler = withAuth(
+    () => makers.shift()(),
+    () => new Response(),
+  )
+  const call = (headers) => handler(new Request('https://api.example', { headers }))
+  t.is(makers.length, 2)
+  await t.throwsAsync(call(bearer()), { code: 'ERR_OPTION_INVALID' })
+  t.deepEqual([(await call(bearer())).status, (await call({})).status], [200, 401])
 })

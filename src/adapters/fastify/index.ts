@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
+import { fromFastify } from '../../http/fastify-request'
 import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
@@ -7,8 +8,6 @@ import { pass } from '../../http/node-middleware'
 import type { Policy } from '../../http/policy'
 import { hasOptionsPolicy, isRefusedPreflight } from '../../http/preflight'
 import type { Outgoing } from '../../http/reply'
-import type { Incoming } from '../../http/request'
-import { below } from '../../http/target'
 import type { Jwks } from '../../main/keys/jwks'
 import type { KeyRing } from '../../main/keys/key-ring'
 import { readOptions } from '../../main/options/read'
@@ -36,21 +35,6 @@ export interface AuthPluginOptions {
   guard: Guard
 }
 
-function fromFastify(request: FastifyRequest, prefix: string, access: Incoming['access']): Incoming {
-  const { url, originalUrl } = request
-  return {
-    method: request.method,
-    path: url,
-    headers: request.headers,
-    params: request.params as Incoming['params'],
-    raw: request,
-    target: originalUrl,
-    aliases: prefix !== '' ? [originalUrl, below(prefix, url)] : url === originalUrl ? undefined : [originalUrl],
-    rawHeaders: request.raw.rawHeaders,
-    access,
-  }
-}
-
 function send(reply: FastifyReply, { status, headers, body }: Outgoing): void {
   reply.code(status).headers(headers)
   reply.send(body === '' ? undefined : body)
@@ -59,9 +43,7 @@ function send(reply: FastifyReply, { status, headers, body }: Outgoing): void {
 async function register(app: FastifyInstance, options: AuthPluginOptions): Promise<void> {
   const guard = readGuard(readOptions('authPlugin', options, { guard: (value) => value }).guard, 'authPlugin')
   const { prefix } = app
-  watchForIdleRules(app, (error, request, reply) =>
-    send(reply, guard.refuse(error, fromFastify(request, '', undefined))),
-  )
+  watchForIdleRules(app, (error, request, reply) => send(reply, guard.refuse(error, fromFastify(request))))
   if (!app.hasRequestDecorator('auth')) app.decorateRequest('auth', undefined)
 
   // A callback, not an async hook: nothing after it runs unless it calls `done`.
@@ -71,7 +53,7 @@ async function register(app: FastifyInstance, options: AuthPluginOptions): Promi
       rule = readRule(request.routeOptions.config)
     } catch (error) {
       // A route that was added before this plugin loaded has not been checked by `onRoute`.
-      return send(reply, guard.refuse(error, fromFastify(request, prefix, undefined)))
+      return send(reply, guard.refuse(error, fromFastify(request, prefix)))
     }
     const { access, policies } = rule
     const incoming = fromFastify(request, prefix, access)
@@ -128,7 +110,7 @@ export function jwksHandler(
   options?: JwksHandlerOptions,
 ): (request: FastifyRequest, reply: FastifyReply) => void {
   const answer = jwksReplier(keys, options)
-  return (request, reply) => send(reply, answer(fromFastify(request, '', undefined)))
+  return (request, reply) => send(reply, answer(fromFastify(request)))
 }
 
 /**
@@ -140,5 +122,5 @@ export function jwksHandler(
  */
 export function metadataHandler(guard: Guard): (request: FastifyRequest, reply: FastifyReply) => void {
   const answer = metadataReplier(guard)
-  return (request, reply) => send(reply, answer(fromFastify(request, '', undefined)))
+  return (request, reply) => send(reply, answer(fromFastify(request)))
 }

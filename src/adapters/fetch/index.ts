@@ -1,13 +1,12 @@
 import { type Admission, recall, remember } from '../../http/admission'
 import { admit } from '../../http/admit'
-import { fromFetch } from '../../http/fetch-request'
+import { fromFetch, toResponse } from '../../http/fetch-request'
 import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
 import { metadataReplier } from '../../http/metadata-reply'
 import { type Policy, readPolicyList } from '../../http/policy'
 import { isRefusedPreflight } from '../../http/preflight'
-import type { Outgoing } from '../../http/reply'
 import type { Incoming } from '../../http/request'
 import { below, decode, encodePath, pathOf } from '../../http/target'
 import type { Jwks } from '../../main/keys/jwks'
@@ -29,11 +28,6 @@ export interface HonoContext {
   set(key: 'auth', value: Identity | undefined): void
   /** Makes a response that has the headers which earlier middleware has set. */
   newResponse(body: string | null, init: Response): Response
-}
-
-function toResponse({ status, headers, body }: Outgoing): Response {
-  const pairs = Object.entries(headers).flatMap(([name, lines]) => [lines].flat().map((line) => [name, line]))
-  return new Response(body === '' ? null : body, { status, headers: pairs })
 }
 
 type WithParams = { params?: Incoming['params'] | Promise<Incoming['params']> } | null | undefined

@@ -1,12 +1,7 @@
 import { isCorsHandler } from '../../http/preflight'
 
 type Handler = (context: unknown, next: () => Promise<void>) => unknown
-
-/** What is used of Hono's `Context` for a preflight. */
-interface Routed {
-  readonly req: { readonly matchedRoutes?: readonly { readonly handler: Handler }[]; routeIndex: number }
-  res: Response
-}
+type Routed = { req: { matchedRoutes?: { handler: Handler }[]; routeIndex: number }; res: Response }
 
 /** Hono wraps the handlers of a sub-application that has its own `onError`. */
 function unwrap(handler: Handler): Handler {
@@ -22,13 +17,11 @@ export async function offerPreflight(honoContext: object, unanswered: () => Resp
   const context = honoContext as Routed
   const { req } = context
   const handlers = (req.matchedRoutes ?? []).map((route) => unwrap(route.handler))
-  const runAfter = async (previous: number): Promise<void> => {
-    const index = handlers.findIndex((handler, place) => place > previous && isCorsHandler(handler))
-    // Hono finds a handler's parameters by this.
-    if (index !== -1) req.routeIndex = index
-    const response = index === -1 ? unanswered() : await handlers[index]?.(context, () => runAfter(index))
-    if (response) context.res = response as Response
-  }
-  await runAfter(req.routeIndex)
+  const index = handlers.findIndex((handler, place) => place > req.routeIndex && isCorsHandler(handler))
+  // Hono finds a handler's parameters by this.
+  if (index !== -1) req.routeIndex = index
+  const next = async () => void (await offerPreflight(context, unanswered))
+  const response = index === -1 ? unanswered() : await handlers[index]?.(context, next)
+  if (response) context.res = response as Response
   return context.res
 }
