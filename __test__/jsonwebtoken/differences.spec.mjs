@@ -72,6 +72,10 @@ const REFUSED_ONLY_HERE = {
     ['sign', {}, SECRET, { header: { alg: 'none' } }],
     'secretOrPrivateKey must be empty when using none',
   ],
+  'a private key in the header': [
+    ['sign', {}, SECRET, { header: { jwk: p256.privateKey.export({ format: 'jwk' }) } }],
+    '"jwk" in "header" holds a private key or a secret, and anyone can read a header; give publicKey.toJwk()',
+  ],
   'a respelled ECDSA signature': [
     ['verify', respell(theirs.sign({}, p256.privateKey, { algorithm: 'ES256' })), p256.publicKey],
     'invalid signature',

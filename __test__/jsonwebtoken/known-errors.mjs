@@ -1,4 +1,5 @@
 // Every error that the stand-in means to throw, by function and class. Anything else is an accident.
+import { UsageError } from 'ferrojwt'
 import jwt from 'ferrojwt/jsonwebtoken'
 
 const oneOf = (...messages) => new RegExp(`^(${messages.join('|')})$`, 's')
@@ -69,6 +70,7 @@ const KNOWN = {
         'Unknown encoding: .*',
       ),
     ],
+    [UsageError, / in "header" holds a private key or a secret/],
     [RangeError, oneOf('Maximum call stack size exceeded')],
   ]),
 }

@@ -140,6 +140,11 @@ test('a waiver that is inherited waives nothing', (t) => {
   t.throws(() => jwt.verify(jwt.sign({ exp: 1 }, SECRET), SECRET, options), { message: 'jwt expired' })
 })
 
+test('a public key may be in the header', (t) => {
+  const options = { noTimestamp: true, header: { jwk: rsa.publicKey.export({ format: 'jwk' }), made: new Date(0) } }
+  t.is(jwt.sign({}, SECRET, options), theirs.sign({}, SECRET, options))
+})
+
 test('its leniencies do not reach the main entry', (t) => {
   const token = jwt.sign({}, 'short')
   t.truthy(jwt.verify(token, 'short'))

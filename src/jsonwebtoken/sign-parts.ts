@@ -1,4 +1,5 @@
 import { BoundedMap } from '../main/bounded-map'
+import { refusePrivateKey } from '../main/jws/private-members'
 import { warnOnce } from '../main/warning'
 import { after, currentSecond, notATimespan } from './timespan'
 import type { JwtPayload, SignOptions } from './types'
@@ -20,8 +21,17 @@ function encode(header: object): string {
   return Buffer.from(JSON.stringify(header).replace(BEYOND_ASCII, escaped), 'latin1').toString('base64url')
 }
 
+function refusePrivateKeys(header: object): void {
+  for (const [name, value] of Object.entries(header)) {
+    // As it will be written, since the main entry's own writer refuses values that JSON.stringify takes.
+    const written: unknown = typeof value === 'object' ? JSON.parse(JSON.stringify(value) ?? 'null') : value
+    refusePrivateKey(name, written, '"header"')
+  }
+}
+
 /** The first part of the token, for checked `options`. */
 export function encodeHeader(header: Record<string, unknown>, { header: custom, keyid }: SignOptions): string {
+  if (custom) refusePrivateKeys(header)
   if (custom || header.typ === undefined || (keyid?.length ?? 0) > LONGEST_CACHED_KID) return encode(header)
   let byKid = usualHeaders.get(header.alg)
   if (byKid === undefined) {
