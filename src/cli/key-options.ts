@@ -1,10 +1,13 @@
 import { KeyPair } from '../main/keys/key-pair'
+import { invalidKey } from '../main/keys/material'
 import { PublicKey } from '../main/keys/public-key'
 import { SecretKey } from '../main/keys/secret-key'
+import { native } from '../main/native/binding'
 import { readVariable } from '../main/options/environment'
 import { invalidOption } from '../main/options/read'
 import { atMostOne, defined, type Given } from './command'
-import { readFile } from './input'
+import { readExactFile } from './exact-file'
+import { decodeText, NOT_UNICODE, readFile } from './input'
 
 // No option takes a key, secret or passphrase itself: arguments show in process lists and shell history.
 
@@ -26,25 +29,19 @@ export const KEY_OPTIONS = {
 export const KEY_SOURCES = ['key', 'key-env', 'secret-file', 'secret-env'] as const
 const PASSPHRASE_SOURCES = ['passphrase-file', 'passphrase-env'] as const
 
-function variable(name: string, option: string): Buffer {
+function variable(name: string, option: string): string {
   const value = readVariable(process.env, name)
-  if (value) return Buffer.from(value)
+  if (value) return value
   throw invalidOption(`the variable named by --${option} is empty or not set; give its name, with no $`)
 }
 
-/** A file's contents, less the one line ending that editors and `echo` add. */
-async function line(path: string, option: string): Promise<Buffer> {
-  const bytes = await readFile(path, `the file given to --${option}`)
-  const ending = bytes.at(-1) !== 0x0a ? 0 : bytes.at(-2) === 0x0d ? 2 : 1
-  if (bytes.length === ending) throw invalidOption(`the file given to --${option} is empty`)
-  return bytes.subarray(0, bytes.length - ending)
-}
+type Passphrase = string | Buffer | undefined
 
-export async function readPassphrase(given: Given<typeof PASSPHRASE_OPTIONS>): Promise<string | undefined> {
+export async function readPassphrase(given: Given<typeof PASSPHRASE_OPTIONS>): Promise<Passphrase> {
   const option = atMostOne(given, PASSPHRASE_SOURCES)
   if (option === undefined) return undefined
-  const read = option === 'passphrase-file' ? line : variable
-  return (await read(given[option] as string, option)).toString()
+  const source = given[option] as string
+  return option === 'passphrase-file' ? readExactFile(source, option) : variable(source, option)
 }
 
 function refusePassphrase(given: Given<typeof PASSPHRASE_OPTIONS>): void {
@@ -54,16 +51,25 @@ function refusePassphrase(given: Given<typeof PASSPHRASE_OPTIONS>): void {
 
 /** Only a JWK that says it is a secret is taken for one. */
 function secretJwk(bytes: Buffer): { kty: 'oct' } | undefined {
+  let jwk: { kty: 'oct' } | null
   try {
-    const jwk = JSON.parse(bytes.toString().trim())
-    return jwk.kty === 'oct' ? jwk : undefined
+    jwk = JSON.parse(new TextDecoder().decode(native.toUtf8(bytes)))
   } catch {
     return undefined
   }
+  if (jwk?.kty !== 'oct') return undefined
+  if (decodeText(bytes) === undefined) throw invalidKey(`the JWK is ${NOT_UNICODE}`)
+  return jwk
+}
+
+function readSecret(source: string, option: 'secret-file' | 'secret-env', encoding = 'utf8') {
+  if (option === 'secret-env') return variable(source, option)
+  // Hex and base64 only spell the secret, so there the file is text like any other.
+  return encoding === 'utf8' ? readExactFile(source, option) : readFile(source, `the file given to --${option}`)
 }
 
 /** A public key, or the public half of a private one. */
-export function publicKeyOf(bytes: Buffer, passphrase: string | undefined, alg?: string): PublicKey {
+export function publicKeyOf(bytes: Buffer, passphrase: Passphrase, alg?: string): PublicKey {
   if (passphrase === undefined) return PublicKey.from(bytes, defined({ alg }))
   return KeyPair.from(bytes, defined({ passphrase, alg })).publicKey
 }
@@ -71,7 +77,7 @@ export function publicKeyOf(bytes: Buffer, passphrase: string | undefined, alg?:
 /** The key that the options name, if they name one. `asymmetric` reads a key that is not a secret. */
 export async function readKey<Asymmetric>(
   given: Given<typeof KEY_OPTIONS>,
-  asymmetric: (bytes: Buffer, passphrase: string | undefined) => Asymmetric,
+  asymmetric: (bytes: Buffer, passphrase: Passphrase) => Asymmetric,
   alg?: string,
 ): Promise<Asymmetric | SecretKey | undefined> {
   const option = atMostOne(given, KEY_SOURCES)
@@ -82,12 +88,9 @@ export async function readKey<Asymmetric>(
   if (option === undefined || isText) refusePassphrase(given)
   if (option === undefined) return undefined
   const source = given[option] as string
-  if (isText) {
-    const bytes = await (option === 'secret-file' ? line : variable)(source, option)
-    if (encoding === undefined) return SecretKey.from(bytes, defined({ alg, allowShort }))
-    return SecretKey.from(bytes.toString(), defined({ alg, allowShort, encoding }))
-  }
-  const bytes = option === 'key' ? await readFile(source, 'the file given to --key') : variable(source, option)
+  if (isText) return SecretKey.from(await readSecret(source, option, encoding), defined({ alg, allowShort, encoding }))
+  const bytes =
+    option === 'key' ? await readFile(source, 'the file given to --key') : Buffer.from(variable(source, option))
   const jwk = secretJwk(bytes)
   if (jwk === undefined) return asymmetric(bytes, await readPassphrase(given))
   refusePassphrase(given)

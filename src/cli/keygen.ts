@@ -10,7 +10,7 @@ import { PASSPHRASE_OPTIONS, readPassphrase } from './key-options'
 import { print, printJson } from './terminal'
 
 const OPTIONS = {
-  alg: { value: 'ALG', help: 'RS256 (the default), PS256, ES256, EdDSA, HS256 and so on' },
+  alg: { value: 'ALG', help: 'RS256 (the default), PS256, ES256, EdDSA, ML-DSA-65, HS256 and so on' },
   bits: { value: 'BITS', help: 'the size of an RSA key: 2048 (the default), 3072, 4096 or 8192' },
   kid: { value: 'KID', help: 'a key id, for a JWK' },
   ...PASSPHRASE_OPTIONS,

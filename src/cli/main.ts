@@ -3,7 +3,7 @@ import { describeType } from '../main/describe'
 import { JwtError, TokenError } from '../main/errors'
 import { invalidOption } from '../main/options/read'
 import type { Command } from './command'
-import { print, printJson, tell } from './terminal'
+import { caution, print, printJson, tell } from './terminal'
 import { reword } from './wording'
 
 const REFUSED = 1
@@ -58,7 +58,19 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 })
 process.stderr.on('error', () => {})
 
+// The library's warnings are shown as the command's own. Reading a secret's file has named any mark already.
+const printers = process.listeners('warning')
+process.removeAllListeners('warning').on('warning', (warning: Error & { code?: string }) => {
+  if (warning.name !== 'FerrojwtWarning') for (const printer of printers) printer(warning)
+  else if (warning.code !== 'FERROJWT_SECRET_MARK' || !parameters.some((each) => each.startsWith('--secret-file'))) {
+    caution(`${reword(warning.message)} (${warning.code})`)
+  }
+})
+
 const parameters = process.argv.slice(2)
+if (parameters.some((each) => each.includes('\uFFFD'))) {
+  caution('an argument has bytes that are not UTF-8, and each was read as U+FFFD; set your terminal to UTF-8')
+}
 let finished = false
 run(parameters)
   .catch((error: unknown) => fail(error, parameters.includes('--json')))

@@ -3,19 +3,41 @@ import { Signer } from '../main/jwt/signer'
 import { KeyPair } from '../main/keys/key-pair'
 import { invalidOption } from '../main/options/read'
 import { command, defined, numeric } from './command'
-import { hasRedirectedInput, readStandardInput } from './input'
+import { decodeText, hasRedirectedInput, NOT_UNICODE, readStandardInput } from './input'
 import { KEY_OPTIONS, readKey } from './key-options'
 import { NOW_OPTION, readNow } from './report'
-import { print, printJson, tell } from './terminal'
+import { caution, print, printJson } from './terminal'
+
+async function readClaimsText(): Promise<string> {
+  const bytes = await readStandardInput('the claims')
+  if (bytes === undefined) throw invalidOption('the claims are larger than 1 MiB')
+  const text = decodeText(bytes)
+  if (text === undefined) throw invalidOption(`the text of the claims is ${NOT_UNICODE}`)
+  if (text === '') throw invalidOption('the claims must be a JSON object, and standard input is empty')
+  return text
+}
+
+/** The parser's own message would repeat some of the text. */
+function faultOf(text: string): string {
+  try {
+    JSON.parse(text)
+    return ''
+  } catch (error) {
+    const position = /at position (\d+)/.exec((error as Error).message)?.[1]
+    const where = position === undefined ? '' : ` on line ${text.slice(0, Number(position)).split('\n').length}`
+    return `; this is not valid JSON${where}${/[\u201c\u201d]/.test(text) ? ', and it has curly quotes' : ''}`
+  }
+}
 
 async function readClaims(operand = '{}'): Promise<Record<string, unknown>> {
-  const bytes = operand === '-' ? await readStandardInput('the claims') : Buffer.from(operand)
-  if (bytes === undefined) throw invalidOption('the claims are larger than 1 MiB')
+  // `"$(cat FILE)"` passes on the file's mark.
+  const text = operand === '-' ? await readClaimsText() : operand.replace(/^\uFEFF/, '')
   try {
-    return parseClaimsBytes(Buffer.from(new TextDecoder('utf-8', { fatal: true }).decode(bytes)))
+    return parseClaimsBytes(Buffer.from(text))
   } catch {
+    const advice = operand === '-' ? '' : '; read a file with "- < FILE"'
     throw invalidOption(
-      `the claims must be a JSON object, such as '{"role":"admin"}', nested at most 32 deep; read a file with "- < FILE"`,
+      `the claims must be a JSON object, such as '{"role":"admin"}', nested at most 32 deep${faultOf(text)}${advice}`,
     )
   }
 }
@@ -55,10 +77,10 @@ export const sign = command({
     const token = signer.sign({ ...defined<object>({ sub: subject }), ...claims, iat: claims.iat ?? now })
     // It is not read unasked: in a script it may be the input of a loop, or a pipe that never ends.
     if (operand === undefined && hasRedirectedInput()) {
-      tell('caution', 'Warning:', 'standard input was not read; give - to take the claims from it')
+      caution('standard input was not read; give - to take the claims from it')
     }
     if (expiresIn === undefined && claims.exp === undefined) {
-      tell('caution', 'Warning:', 'this token never expires; --expires-in gives it a lifetime')
+      caution('this token never expires; --expires-in gives it a lifetime')
     }
     if (given.json) printJson({ token })
     else print(token)

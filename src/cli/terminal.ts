@@ -27,6 +27,11 @@ export function tell(style: Style, label: string, text: string): void {
   write(process.stderr, [[[style, label], ` ${text}`]])
 }
 
+/** Writes a warning, which changes no verdict. */
+export function caution(text: string): void {
+  tell('caution', 'Warning:', text)
+}
+
 /**
  * Any value that a token can hold, as JSON on one line. The library's writer refuses what must not be signed; this one
  * shows whatever was read, so an integer is exact and a number that overflowed still reads back as infinite.

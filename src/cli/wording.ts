@@ -6,6 +6,7 @@ const ADVICE: ReadonlyMap<string, string> = new Map([
   ['use Jwks.fromJson', 'give it to "ferrojwt verify --jwks"'],
   ['SecretKey.generate', '"ferrojwt keygen"'],
   ['which is for a SecretKey', 'which is for a secret, and of those this command takes HS256, HS384 and HS512'],
+  ['give it as bytes', 'give it in a file'],
   ['allowShort', '--allow-short-secret'],
   ["the Signer's expiresIn", 'the --expires-in'],
   ["the Signer's issuer", 'the --issuer'],

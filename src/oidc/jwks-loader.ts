@@ -5,8 +5,8 @@ import type { KeyMaterial } from '../main/keys/material'
 import { native } from '../main/native/binding'
 import { under } from './address'
 import type { Attempt } from './attempt'
-import { readCertificateMap } from './certificate-map'
 import { Endpoint } from './endpoint'
+import { readKeySet } from './key-set-document'
 import { type Fetched, type Load, NoKeys } from './load'
 import type { RemoteSettings } from './options'
 
@@ -19,7 +19,7 @@ export function jwksLoader(endpoint: Endpoint): (attempt: Attempt, url?: URL) =>
   return async (attempt, url) => {
     const question = { accept: MEDIA_TYPES, maxBytes: native.MAX_JWKS_BYTES, ...(url && { url }) }
     const { body, freshness } = await endpoint.ask(question, attempt)
-    if (!last?.body.equals(body)) last = edition(body, usable(readKeys(body)), last?.inUse)
+    if (!last?.body.equals(body)) last = edition(body, usable(readKeySet(body)), last?.inUse)
     return { select: last.select, freshness }
   }
 }
@@ -37,16 +37,6 @@ export function orEmpty(load: Load): Load {
       const empty = new Jwks()
       return { select: (header) => empty[SELECT](header), freshness: undefined }
     })
-}
-
-function readKeys(body: Buffer): Jwks {
-  try {
-    return Jwks.fromJson(body)
-  } catch (error) {
-    const jwks = readCertificateMap(body)
-    if (jwks === undefined) throw error
-    return jwks
-  }
 }
 
 function usable(jwks: Jwks): Jwks {
