@@ -94,7 +94,7 @@ test('a raw public key of small order is refused', (t) => {
 })
 
 test('from points a raw key to fromRaw', (t) => {
-  const whole = Buffer.alloc(64, 'a741', 'hex')
+  const whole = Buffer.alloc(64, 0xa7)
   for (const input of [whole, whole.toString('base64'), whole.toString('hex'), whole.toString('base64url', 32)]) {
     t.throws(() => KeyPair.from(input), invalidKey(/KeyPair\.fromRaw/))
     t.throws(() => PublicKey.from(input), invalidKey(/PublicKey\.fromRaw/))

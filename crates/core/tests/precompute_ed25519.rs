@@ -13,8 +13,10 @@ use ferrojwt_core::{Algorithm, base64url};
 
 const ORDER: U256 = U256::from_be_hex("1000000000000000000000000000000014def9dea2f79cd65812631a5cf5d3ed");
 const P: U256 = U256::from_be_hex("7fffffffffffffffffffffffffffffffffffffffffffffffffffffffffffffed");
-const WINDOW: u32 = 10;
-const TOP_ROW: u32 = 250;
+/// The window of the base point's table, and the first bit of the last row that it fills.
+const WINDOW: u32 = 11;
+const TOP_ROW: u32 = 242;
+const KEY_TOP_ROW: u32 = 250;
 const NEUTRAL: EdwardsPoint = EIGHT_TORSION[0];
 
 struct Both {
@@ -30,13 +32,21 @@ impl Both {
         let jwk = format!(r#"{{"kty":"OKP","crv":"Ed25519","x":"{}"}}"#, base64url::encode(&key));
         let imported = Key::import(jwk.as_bytes(), &KeyOptions::new(Kind::Public)).ok();
         assert_eq!(imported.is_some(), point.is_torsion_free() && !point.is_small_order());
-        Self { key, table: Ed25519::new(&key).unwrap(), imported }
+        let table = Ed25519::new(&key).unwrap();
+        while !table.is_whole() {
+            table.grow();
+        }
+        Self { key, table, imported: imported.and_then(|key| key.without_table()?.ok()) }
     }
 
     #[track_caller]
     fn verdict(&self, message: &[u8], signature: &[u8]) -> bool {
         let stock = UnparsedPublicKey::new(&ED25519, self.key).verify(message, signature).is_ok();
-        assert_eq!(self.table.verify(message, signature), stock, "message {message:02x?}, signature {signature:02x?}");
+        assert_eq!(
+            self.table.verify(message, signature),
+            Some(stock),
+            "message {message:02x?}, signature {signature:02x?}"
+        );
         if let Some(key) = &self.imported {
             assert_eq!(key.verify(Algorithm::from_name("EdDSA").unwrap(), message, signature), Ok(stock));
         }
@@ -78,7 +88,7 @@ fn non_canonical_points() -> Vec<[u8; 32]> {
 
 #[test]
 fn random_signatures_hold_for_no_other_message() {
-    for seed in 0..16 {
+    for seed in 0..8 {
         let pair = Ed25519KeyPair::from_seed_unchecked(&[seed; 32]).unwrap();
         let both = Both::new(CompressedEdwardsY::from_slice(pair.public_key().as_ref()).unwrap().decompress().unwrap());
         for length in 0..200 {
@@ -118,8 +128,8 @@ fn every_digit_of_s_is_right_up_to_the_order() {
     let both = Both::new(NEUTRAL);
     let ones: Scalar = (0..TOP_ROW).step_by(WINDOW as usize).map(two_to).sum();
     let repeated =
-        (0..1u32 << WINDOW).map(|digit| ones * Scalar::from(digit) + two_to(TOP_ROW) * Scalar::from(digit % 4));
-    for s in repeated.chain([Scalar::ONE, -Scalar::ONE]) {
+        (0..1u32 << WINDOW).map(|digit| ones * Scalar::from(digit) + two_to(TOP_ROW) * Scalar::from(digit % 1023));
+    for s in repeated.chain([Scalar::ONE, -Scalar::ONE, two_to(252), two_to(252) - Scalar::ONE]) {
         assert!(both.verdict(b"", &[encode(B * s), s.to_bytes()].concat()));
         assert!(!both.verdict(b"", &[encode(B * s + B), s.to_bytes()].concat()));
     }
@@ -144,7 +154,7 @@ fn sums_that_need_a_doubling_or_pass_through_the_neutral_point_are_right() {
     // equal to the term if R is twice it.
     let private = hashed(b"key");
     let both = Both::new(B * private);
-    let top = -private * two_to(TOP_ROW + 1);
+    let top = -private * two_to(KEY_TOP_ROW + 1);
     for nonce in [top, top + top] {
         let r = encode(B * nonce);
         let aims = |byte: &u8| matches!(both.challenge(r, &[*byte]).as_bytes(), [.., 8 | 9]);

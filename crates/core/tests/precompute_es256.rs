@@ -13,8 +13,8 @@ use p256::{AffinePoint, FieldBytes, ProjectivePoint, Scalar};
 const G: ProjectivePoint = ProjectivePoint::GENERATOR;
 const N: U256 = U256::from_be_hex("ffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551");
 const P: U256 = U256::from_be_hex("ffffffff00000001000000000000000000000000ffffffffffffffffffffffff");
-const GENERATOR_WINDOW: u64 = 10;
-const KEY_WINDOW: u64 = 9;
+const GENERATOR_WINDOW: u64 = 12;
+const KEY_WINDOW: u64 = 11;
 
 struct Both {
     point: ProjectivePoint,
@@ -26,7 +26,11 @@ impl Both {
     fn new(point: ProjectivePoint) -> Self {
         let bytes = point.to_sec1_point(false);
         let stock = ParsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, bytes.as_bytes()).unwrap();
-        Self { point, stock, table: Es256::new(bytes.as_bytes()).unwrap() }
+        let table = Es256::new(bytes.as_bytes()).unwrap();
+        while !table.is_whole() {
+            table.grow();
+        }
+        Self { point, stock, table }
     }
 
     /// The key under which the signature (`r`, `s`) of `e` leads to the point `sum`.
@@ -38,7 +42,7 @@ impl Both {
     fn verdict(&self, e: impl Into<U256>, signature: &[u8]) -> bool {
         let e: [u8; 32] = e.into().to_be_bytes().into();
         let stock = self.stock.verify_digest_sig(&Digest::import_less_safe(&e, &SHA256).unwrap(), signature).is_ok();
-        assert_eq!(self.table.verify_digest(e, signature), stock, "digest {e:02x?}, signature {signature:02x?}");
+        assert_eq!(self.table.verify_digest(e, signature), Some(stock), "digest {e:02x?}, signature {signature:02x?}");
         stock
     }
 
@@ -84,18 +88,18 @@ fn sign(private: Scalar, e: Scalar) -> (Scalar, Scalar) {
     (r, (e + r * private) * nonce.invert().unwrap())
 }
 
-/// The terms that a table adds for `scalar`, and those that it subtracts, each from the lowest row up.
-fn terms(scalar: Scalar, window: u64) -> [Vec<Scalar>; 2] {
-    let (mut added, mut subtracted, mut carry) = (vec![], vec![], 0);
+/// The terms that a table adds for `scalar`, from the lowest row up.
+fn terms(scalar: Scalar, window: u64) -> Vec<Scalar> {
+    let (mut terms, mut carry) = (vec![], 0);
     for place in (0..256).step_by(window as usize) {
         let bytes = (U256::from(scalar) >> place as u32).to_le_bytes();
         let digit = u64::from(u16::from_le_bytes([bytes[0], bytes[1]])) % (1 << window) + carry;
         carry = u64::from(digit > 1 << (window - 1));
-        let (side, size) = if carry == 1 { (&mut subtracted, (1 << window) - digit) } else { (&mut added, digit) };
-        side.extend((size > 0).then(|| number(size) * two_to(place)));
+        terms.push((number(digit) - number(carry << window)) * two_to(place));
     }
-    assert_eq!(added.iter().sum::<Scalar>() - subtracted.iter().sum::<Scalar>(), scalar);
-    [added, subtracted]
+    assert_eq!(terms.iter().sum::<Scalar>(), scalar);
+    terms.retain(|term| *term != Scalar::ZERO);
+    terms
 }
 
 /// The first point whose x is `from` or more.
@@ -113,7 +117,8 @@ fn random_signatures_hold_with_either_s_and_for_no_other_message() {
             let message = vec![key; length];
             let (r, s) = sign(private, hashed(&message));
             for signature in [signature(r, s), signature(r, -s)] {
-                assert!(both.stock.verify_sig(&message, &signature).is_ok() && both.table.verify(&message, &signature));
+                assert!(both.stock.verify_sig(&message, &signature).is_ok());
+                assert_eq!(both.table.verify(&message, &signature), Some(true));
                 assert!(!both.verdict(random(("other", length)), &signature));
             }
         }
@@ -189,33 +194,20 @@ fn x_is_compared_modulo_n_and_not_modulo_p() {
 #[test]
 fn sums_that_need_a_doubling_or_meet_infinity_at_any_row_are_right() {
     let (u1, u2) = (random("u1"), random("u2"));
-    for (of_generator, of_key) in terms(u1, GENERATOR_WINDOW).into_iter().zip(terms(u2, KEY_WINDOW)) {
-        let start: Scalar = of_generator.iter().sum();
-        for (at, &term) in of_key.iter().enumerate() {
-            // Under these keys, the sum so far is this term or its opposite.
-            let before: Scalar = of_key[..at].iter().sum();
-            for wanted in [term, -term] {
-                Both::new(G * (start * (wanted - before).invert().unwrap())).assert_sums(u1, u2);
-            }
+    let of_key = terms(u2, KEY_WINDOW);
+    for (at, &term) in of_key.iter().enumerate() {
+        // The generator's terms come first. Under these keys, the sum so far is this term or its opposite.
+        let before: Scalar = of_key[..at].iter().sum();
+        for wanted in [term, -term] {
+            Both::new(G * (u1 * (wanted - before).invert().unwrap())).assert_sums(u1, u2);
         }
-    }
-}
-
-#[test]
-fn the_added_and_the_subtracted_terms_may_be_equal_opposite_or_cancel_out() {
-    let (u1, u2) = (random("u1"), random("u2"));
-    let [[g_added, g_subtracted], [q_added, q_subtracted]] =
-        [terms(u1, GENERATOR_WINDOW), terms(u2, KEY_WINDOW)].map(|sides| sides.map(|it| it.iter().sum::<Scalar>()));
-    let both_sides = (g_added + g_subtracted, q_added + q_subtracted);
-    for (of_generator, of_key) in [(u1, u2), both_sides, (g_added, q_added), (g_subtracted, q_subtracted)] {
-        Both::new(G * (-of_generator * of_key.invert().unwrap())).assert_sums(u1, u2);
     }
 }
 
 #[test]
 fn the_generator_and_its_opposite_work_as_keys() {
     for both in [G, -G].map(Both::new) {
-        for scalar in (0..256).step_by(5).flat_map(|power| [3, 511, 1023].map(|it| number(it) * two_to(power))) {
+        for scalar in (0..256).step_by(5).flat_map(|power| [3, 1023, 2047, 4095].map(|it| number(it) * two_to(power))) {
             both.assert_sums(scalar, scalar);
             both.assert_sums(-scalar, scalar);
         }

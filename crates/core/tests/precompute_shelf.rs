@@ -1,90 +1,115 @@
 //! Which keys get a table, and for how long.
 #![allow(clippy::unwrap_used)]
 
+use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use ferrojwt_core::key::{Curve, CurveKey, Key, Kind, Limits, Material, Use};
-use ferrojwt_core::precompute::Shelf;
-use ferrojwt_core::{Algorithm, Code};
+use ferrojwt_core::key::{Curve, CurveKey, Key, Limits, Material};
+use ferrojwt_core::precompute::{Ed25519, Es256, Shelf, Tenant};
 
 const LEASE: Duration = Duration::from_secs(60);
+/// Enough genuine signatures to earn a place, and to build both the key's table and the shared one.
+const ENOUGH: u32 = 4 * Tenant::PERIOD;
 
-fn limited(curve: Curve, limits: Limits) -> Key {
-    Key::new(Material::Curve(CurveKey::generate(curve).unwrap()), limits).unwrap()
+struct User {
+    key: Key,
+    tenant: Tenant,
+    signature: Vec<u8>,
 }
 
-fn key(curve: Curve) -> Key {
-    limited(curve, Limits::default())
-}
+impl User {
+    fn new(curve: Curve, seed: u8) -> Self {
+        let material = Material::Curve(CurveKey::private(curve, &[seed; 32], None).unwrap());
+        let tenant = Tenant::of(&material).unwrap();
+        let key = Key::new(material, Limits::default()).unwrap();
+        let signature = key.sign(key.algorithm().signature.unwrap(), b"signed").unwrap().as_ref().to_vec();
+        Self { key, tenant, signature }
+    }
 
-/// Checks that `copy` accepts and refuses rightly, and says whether its table gives verdicts.
-fn uses_table(original: &Key, copy: &Key) -> bool {
-    let algorithm = original.algorithm().signature.unwrap();
-    let signature = original.sign(algorithm, b"signed").unwrap();
-    assert!(copy.verify(algorithm, b"signed", signature.as_ref()).unwrap());
-    assert!(!copy.verify(algorithm, b"other", signature.as_ref()).unwrap());
-    copy.table().unwrap().verify(b"signed", signature.as_ref()) == Some(true)
-}
+    fn curve_key(&self) -> &CurveKey {
+        let Material::Curve(key) = self.key.material() else { unreachable!() };
+        key
+    }
 
-#[test]
-fn the_copy_is_public_and_verifies_from_a_table_of_the_documented_size() {
-    let shelf = Shelf::new(2, LEASE);
-    for (curve, kibibytes) in [(Curve::P256, 1739), (Curve::Ed25519, 2001)] {
-        let original = key(curve);
-        let copy = original.precomputed(&shelf, Instant::now()).unwrap();
-        assert!(uses_table(&original, &copy));
-        assert!(original.table().is_none());
-        assert_eq!(copy.material().kind(), Kind::Public);
-        assert_eq!(copy.table().unwrap().bytes() / 1024, kibibytes);
+    /// Checks `message` that many times, and says whether the last verdict came from a table.
+    fn check(&self, shelf: &Shelf, now: Instant, message: &[u8], times: u32) -> bool {
+        let (is_genuine, from_stock) = (message == b"signed", Cell::new(false));
+        for _ in 0..times {
+            from_stock.set(false);
+            let stock = || {
+                from_stock.set(true);
+                is_genuine
+            };
+            let holds = self.tenant.verify((shelf, || now), self.curve_key(), (message, &self.signature), stock);
+            assert_eq!(holds, is_genuine);
+        }
+        !from_stock.get()
+    }
+
+    fn earns(&self, shelf: &Shelf, now: Instant) -> bool {
+        self.check(shelf, now, b"signed", ENOUGH)
     }
 }
 
 #[test]
-fn the_copy_keeps_the_limits_of_its_key() {
-    let shelf = Shelf::new(2, LEASE);
-    let for_encryption = limited(Curve::P256, Limits { usage: Some(Use::Encryption), ..Limits::default() });
-    for (original, name) in [(key(Curve::P256), "EdDSA"), (for_encryption, "ES256")] {
-        let copy = original.precomputed(&shelf, Instant::now()).unwrap();
-        let refusal = copy.verify(Algorithm::from_name(name).unwrap(), b"", &[1; 64]).unwrap_err();
-        assert_eq!(refusal.code, Code::AlgorithmNotAllowed);
+fn sixteen_tables_and_the_shared_ones_fit_the_documented_bound() {
+    assert_eq!([Es256::BYTES, Ed25519::BYTES].map(|sizes| sizes.map(|it| it / 1024)), [[1472, 2689], [1500, 2760]]);
+    assert!(16 * Ed25519::BYTES[0] + Es256::BYTES[1] + Ed25519::BYTES[1] < 29 << 20);
+}
+
+#[test]
+fn forged_signatures_neither_earn_a_place_nor_build_a_table() {
+    let (shelf, now) = (Shelf::new(2, LEASE), Instant::now());
+    for user in [Curve::P256, Curve::Ed25519].map(|curve| User::new(curve, 1)) {
+        user.check(&shelf, now, b"signed", Tenant::PERIOD - 1);
+        user.check(&shelf, now, b"forged", ENOUGH);
+        assert!(shelf.find(user.curve_key()).is_none());
+        user.check(&shelf, now, b"signed", 1);
+        assert!(!user.check(&shelf, now, b"forged", ENOUGH));
+        assert_eq!(shelf.find(user.curve_key()).unwrap().verdicts(), 0);
+        assert!(user.earns(&shelf, now) && user.check(&shelf, now, b"forged", 1));
     }
 }
 
 #[test]
-fn other_curves_get_no_table_and_take_nobodys_place() {
-    let (shelf, start, first) = (Shelf::new(1, LEASE), Instant::now(), key(Curve::Ed25519));
-    let copy = first.precomputed(&shelf, start).unwrap();
+fn other_curves_have_no_tables() {
     for curve in [Curve::P384, Curve::P521, Curve::X25519] {
-        assert!(key(curve).precomputed(&shelf, start + LEASE).is_none());
+        assert!(Tenant::of(&Material::Curve(CurveKey::generate(curve).unwrap())).is_none());
     }
-    assert!(uses_table(&first, &copy));
 }
 
 #[test]
 fn equal_keys_share_a_table_whose_place_is_free_once_the_last_is_gone() {
     let (shelf, now) = (Shelf::new(1, LEASE), Instant::now());
-    let (first, second) = (key(Curve::Ed25519), key(Curve::Ed25519));
-    let copy = first.precomputed(&shelf, now).unwrap();
-    let twin = first.public_half().unwrap().precomputed(&shelf, now).unwrap();
-    drop(copy);
-    assert!(second.precomputed(&shelf, now).is_none());
+    let [first, twin, second] = [1, 1, 2].map(|seed| User::new(Curve::Ed25519, seed));
+    assert!(first.earns(&shelf, now) && twin.check(&shelf, now, b"signed", Tenant::PERIOD + 1));
+    drop(first);
+    assert!(!second.earns(&shelf, now));
     drop(twin);
-    assert!(uses_table(&second, &second.precomputed(&shelf, now).unwrap()));
+    assert!(second.earns(&shelf, now));
 }
 
 #[test]
-fn on_a_full_shelf_only_a_table_whose_lease_ran_out_gives_way_and_its_key_still_verifies() {
+fn on_a_full_shelf_only_a_table_whose_lease_ran_out_gives_way() {
     let (shelf, start) = (Shelf::new(2, LEASE), Instant::now());
-    let [busy, retired, new, late] = [Curve::Ed25519; 4].map(key);
-    let [busy_copy, retired_copy] = [&busy, &retired].map(|key| key.precomputed(&shelf, start).unwrap());
-    assert!(new.precomputed(&shelf, start + LEASE / 2).is_none());
-    assert!(busy_copy.table().unwrap().renew(start + LEASE / 2));
+    let [busy, retired, new, late] = [1, 2, 3, 4].map(|seed| User::new(Curve::Ed25519, seed));
+    assert!(busy.earns(&shelf, start) && retired.earns(&shelf, start));
+    assert!(!new.earns(&shelf, start + LEASE / 2));
+    assert!(busy.check(&shelf, start + LEASE / 2, b"signed", Tenant::PERIOD));
+    assert!(retired.check(&shelf, start + LEASE / 2, b"forged", Tenant::PERIOD));
 
-    let new_copy = new.precomputed(&shelf, start + LEASE).unwrap();
-    assert!(late.precomputed(&shelf, start + LEASE).is_none());
-    assert!(uses_table(&new, &new_copy) && uses_table(&busy, &busy_copy));
-    assert!(!uses_table(&retired, &retired_copy));
-    assert!(!retired_copy.table().unwrap().renew(start + LEASE));
+    assert!(new.earns(&shelf, start + LEASE) && !late.earns(&shelf, start + LEASE));
+    assert!(busy.check(&shelf, start + LEASE, b"signed", 1) && !retired.check(&shelf, start + LEASE, b"signed", 1));
+    assert!(retired.earns(&shelf, start + LEASE * 2));
+}
 
-    assert!(uses_table(&retired, &retired.precomputed(&shelf, start + LEASE * 2).unwrap()));
+#[test]
+fn threads_build_one_table_together() {
+    let (shelf, now, user) = (Shelf::new(1, LEASE), Instant::now(), User::new(Curve::P256, 1));
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| user.earns(&shelf, now));
+        }
+    });
+    assert!(user.earns(&shelf, now) && user.check(&shelf, now, b"forged", 1));
 }

@@ -40,7 +40,7 @@ fn weight(key: &Key) -> i64 {
     match key.material() {
         Material::Secret(secret) => 768 + secret.bytes().len() as i64,
         Material::Rsa(rsa) => 2048 + 32 * rsa.modulus().len() as i64,
-        Material::Curve(_) => 3072 + key.table().map_or(0, |table| table.bytes() as i64),
+        Material::Curve(_) => 3072,
         Material::MlDsa(key) => 1024 + 6 * key.public_bytes().len() as i64,
     }
 }

@@ -1,34 +1,23 @@
-//! Tables of a key's multiples, for `precompute`.
+//! Tables of a key's multiples. Keys get them by themselves; these calls are for doing without, and for looking on.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use ferrojwt_core::crypto::ed25519_ifma;
-use ferrojwt_core::precompute::Shelf;
+use ferrojwt_core::key::Material;
+use ferrojwt_core::precompute::SHELF;
 use napi_derive::napi;
 
+use crate::error::{Result, to_js};
 use crate::handle::KeyHandle;
-use crate::mailbox::MailboxHandle;
-use crate::pool::{Cost, submit};
 
-/// One for the process, so workers share both the tables and the bound.
-static SHELF: Shelf = Shelf::new(16, Duration::from_secs(60));
-
-/// With AVX-512 IFMA the stock path is quicker than a table, whose additions dalek does without it.
+/// A public copy of `key` that never gets a table, or null if `key` never does either.
 #[napi]
-pub fn ed25519_gains_from_table() -> bool {
-    !ed25519_ifma::is_available()
+pub fn without_table(key: KeyHandle) -> Result<Option<KeyHandle>> {
+    Ok(key.0.without_table().transpose().map_err(to_js)?.map(Arc::new).map(KeyHandle))
 }
 
-/// Gives a public copy of `key` that verifies from a table, or null if it can have none now.
+/// How many signatures the table of this key, or of an equal one, has judged; null if it has no place for one.
 #[napi]
-pub fn precompute_later(mailbox: MailboxHandle, ticket: u32, key: KeyHandle) {
-    let build = move || Ok(key.0.precomputed(&SHELF, Instant::now()).map(Arc::new).map(KeyHandle));
-    submit(&mailbox, ticket, Cost::Slow, build);
-}
-
-/// Marks the key's table as still wanted. False if it has none, or has lost it to another key.
-#[napi]
-pub fn renew_table(key: KeyHandle) -> bool {
-    key.0.table().is_some_and(|table| table.renew(Instant::now()))
+pub fn table_verdicts(key: KeyHandle) -> Option<u32> {
+    let Material::Curve(key) = key.0.material() else { return None };
+    SHELF.find(key).map(|table| table.verdicts())
 }

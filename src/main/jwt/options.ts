@@ -33,7 +33,10 @@ export interface ClaimOptions<Payload = JwtPayload> {
 }
 
 /** The options of `verify`, `verifyAsync` and `verifyWithJwks`. */
-export interface VerifyOptions<Payload = JwtPayload> extends JwsOptions, ClaimOptions<Payload> {}
+export interface VerifyOptions<Payload = JwtPayload> extends JwsOptions, ClaimOptions<Payload> {
+  /** `false` does without the table of 1.5 MiB that makes a busy ES256 or EdDSA key several times as fast. */
+  readonly precompute?: boolean | undefined
+}
 
 /** The options of a `Verifier`. */
 export interface VerifierOptions<Payload = JwtPayload> extends VerifyOptions<Payload> {
@@ -42,8 +45,6 @@ export interface VerifierOptions<Payload = JwtPayload> extends VerifyOptions<Pay
    * place in its set are still checked on each call. Off by default.
    */
   readonly cache?: boolean | number | undefined
-  /** Builds a table for each ES256 or EdDSA key in use, where that makes verifying quicker. Off by default. */
-  readonly precompute?: boolean | undefined
 }
 
 const DEFAULT_CACHE_ENTRIES = 1000
@@ -65,7 +66,7 @@ export const CLAIM_READERS = {
 }
 
 /** @internal */
-export const VERIFY_READERS = { ...JWS_READERS, ...CLAIM_READERS }
+export const VERIFY_READERS = { ...JWS_READERS, ...CLAIM_READERS, precompute: optional(flag) }
 
 /** @internal `cache` is read as a number of entries, and as 0 when it is off. */
 export const VERIFIER_READERS = {
@@ -73,5 +74,4 @@ export const VERIFIER_READERS = {
   cache: optional((value, name) =>
     typeof value === 'boolean' ? Number(value) * DEFAULT_CACHE_ENTRIES : cacheEntries(value, name),
   ),
-  precompute: optional(flag),
 }

@@ -5,6 +5,7 @@ import type { ParsedHeader } from '../jws/read-header'
 import { admitHeader, type Opened, type Opener, open, openPaced, selectNow } from '../jws/signature-check'
 import { type Candidates, type KeySet, SELECT } from '../keys/key-set'
 import type { KeyMaterial } from '../keys/material'
+import { untabled } from '../keys/untabled'
 import { native } from '../native/binding'
 import { inPlace } from '../native/pace'
 import { invalidOption, type Read } from '../options/read'
@@ -14,14 +15,18 @@ import { inheritsClaims } from './claim-types'
 import { type Claims, isClaims } from './claims'
 import { toKeySource } from './key-function'
 import type { VERIFIER_READERS } from './options'
-import { PRECOMPUTED } from './precompute'
 import { Rules } from './rules'
 import { type CachedToken, TokenCache } from './token-cache'
 
 /** One more check, which also sees the key that the signature held under. It throws to refuse. */
 export type KeyCheck = (claims: Claims, key: KeyMaterial) => void
 
-const STOCK: Opener<string> = { now: native.verifyText, later: native.verifyTextLater }
+const USUAL: Opener<string> = { now: native.verifyText, later: native.verifyTextLater }
+const UNTABLED: Opener<string> = {
+  now: (key, algorithm, token) => native.verifyText(untabled(key), algorithm, token),
+  later: (mailbox, ticket, key, algorithm, token) =>
+    native.verifyTextLater(mailbox, ticket, untabled(key), algorithm, token),
+}
 
 /** How many tokens of one `verifyMany` are out at once: enough to fill every core, few enough to let others in. */
 const MANY_IN_FLIGHT = 256
@@ -45,7 +50,7 @@ export class Verification {
     this.keys = toKeySource(source)
     this.#algorithms = read.algorithms
     this.#maxBytes = read.maxTokenBytes ?? DEFAULT_MAX_TOKEN_BYTES
-    this.#opener = read.precompute ? PRECOMPUTED : STOCK
+    this.#opener = read.precompute === false ? UNTABLED : USUAL
     this.#cache = read.cache ? new TokenCache(read.cache) : undefined
     this.#check = check
   }

@@ -7,8 +7,6 @@ pub mod cpu;
 pub mod ed25519_ifma;
 pub mod encryption;
 pub mod keys;
-#[allow(unsafe_code)]
-pub(crate) mod p256_point;
 pub mod rsa_ifma;
 pub mod signature;
 

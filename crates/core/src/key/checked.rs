@@ -1,6 +1,5 @@
 //! A key that is ready for use, and refuses what its limits rule out.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use super::limits::{Limits, Operations, Use};
@@ -8,10 +7,10 @@ use super::purpose::{Needs, Purpose};
 use crate::algorithm::Scheme;
 use crate::crypto::keys::{Kind, Material};
 use crate::crypto::signature::{self, Signature};
-use crate::precompute::{Shelf, Table};
+use crate::precompute::{SHELF, Tenant};
 use crate::{Algorithm, Code, Error, Result};
 
-/// Checked material under fixed limits. Immutable, so threads share it freely.
+/// Checked material under fixed limits. Only its table ever changes, so threads share it freely.
 pub struct Key {
     material: Material,
     limits: Limits,
@@ -21,7 +20,8 @@ pub struct Key {
     verifies: u16,
     encrypts: bool,
     decrypts: bool,
-    table: Option<Arc<Table>>,
+    /// `None` for a key that never has a table.
+    tenant: Option<Tenant>,
 }
 
 impl Key {
@@ -75,7 +75,7 @@ impl Key {
             verifies: if may_verify { signatures } else { 0 },
             encrypts: ciphers && may_encrypt,
             decrypts: ciphers && may_decrypt,
-            table: None,
+            tenant: Tenant::of(&material),
             material,
             limits,
         })
@@ -134,14 +134,9 @@ impl Key {
         Ok(Self::new(material, limits)?.named(self.kid.clone()))
     }
 
-    /// The public half, verifying from a table. `None` if its type has no tables, or `shelf` has no room.
-    pub fn precomputed(&self, shelf: &Shelf, now: Instant) -> Option<Self> {
-        let table = shelf.table_for(&self.material, now)?;
-        Some(Self { table: Some(table), ..self.public_half().ok()? })
-    }
-
-    pub fn table(&self) -> Option<&Table> {
-        self.table.as_deref()
+    /// The public half, which never gets a table. `None` if this key never does either.
+    pub fn without_table(&self) -> Option<Result<Self>> {
+        self.tenant.as_ref().map(|_| Ok(Self { tenant: None, ..self.public_half()? }))
     }
 
     #[inline]
@@ -158,8 +153,13 @@ impl Key {
         if self.verifies & algorithm.bit == 0 {
             return Err(self.refusal(Code::AlgorithmNotAllowed, "verify", algorithm, self.verifies));
         }
-        let from_table = self.table().and_then(|table| table.verify(message, signature));
-        Ok(from_table.unwrap_or_else(|| signature::verify(&self.material, algorithm, message, signature)))
+        let stock = || signature::verify(&self.material, algorithm, message, signature);
+        Ok(match (&self.tenant, &self.material) {
+            (Some(tenant), Material::Curve(key)) => {
+                tenant.verify((&SHELF, Instant::now), key, (message, signature), stock)
+            }
+            _ => stock(),
+        })
     }
 
     #[cold]

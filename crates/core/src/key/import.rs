@@ -107,9 +107,9 @@ fn not_a_key(bytes: &[u8], kind: Kind) -> Error {
     let (half, class) = if kind == Kind::Private { ("private", "KeyPair") } else { ("public", "PublicKey") };
     let bare = format!("what may be a raw key (use {class}.fromRaw; for a shared secret, use SecretKey.from)");
     let found = match bytes {
+        _ if str::from_utf8(bytes).is_err() && raw::has_raw_length(bytes.len()) => &bare,
         _ if text.trim().is_empty() => "nothing",
         [0x30, 0x81..=0x83, ..] => "DER that is cut off or is no key (for PKCS#12, run: openssl pkcs12 -nodes)",
-        _ if str::from_utf8(bytes).is_err() && raw::has_raw_length(bytes.len()) => &bare,
         _ if text.starts_with("https:") || text.starts_with("http:") => "a URL (RemoteJwks and RemoteKey fetch keys)",
         _ if text.starts_with("eyJ") && text.matches('.').count() >= 2 => {
             "a token (the token comes first, then the key)"

@@ -3,47 +3,55 @@
 use std::sync::LazyLock;
 
 use aws_lc_rs::digest::{Context, SHA512};
+use curve25519_dalek::Scalar;
 use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
 use curve25519_dalek::edwards::CompressedEdwardsY;
-use curve25519_dalek::traits::Identity;
-use curve25519_dalek::{EdwardsPoint, Scalar};
 
-use super::multiples::Multiples;
+use super::ed25519_point::{Point, Prepared};
+use super::field::from_le_bytes;
+use super::multiples::{Multiples, Sum};
 
-type Rows = Multiples<EdwardsPoint, 253, 10>;
+type KeyRows = Multiples<Point, 253, 10>;
+/// There is only one of these, so it can be wider.
+type BaseRows = Multiples<Point, 253, 11>;
 
-static BASE: LazyLock<Option<Rows>> = LazyLock::new(|| rows(ED25519_BASEPOINT_POINT));
+static BASE: LazyLock<Option<BaseRows>> = LazyLock::new(|| Prepared::new(ED25519_BASEPOINT_POINT).map(Multiples::of));
 
 pub struct Ed25519 {
-    base: &'static Rows,
-    negated_key: Rows,
+    base: &'static BaseRows,
+    negated_key: KeyRows,
     key: CompressedEdwardsY,
 }
 
 impl Ed25519 {
-    pub const BYTES: usize = Rows::POINTS * size_of::<EdwardsPoint>();
+    /// The size of a key's table, and of the one that all keys share.
+    pub const BYTES: [usize; 2] = [KeyRows::BYTES, BaseRows::BYTES];
 
-    /// `None` unless `point` is the canonical encoding of a point on the curve.
+    /// An empty table. `None` unless `point` is the canonical encoding of a point on the curve.
     pub fn new(point: &[u8]) -> Option<Self> {
         let key = CompressedEdwardsY::from_slice(point).ok()?;
-        let negated_key = rows(-key.decompress_rfc8032()?)?;
+        let negated_key = Multiples::of(Prepared::new(-key.decompress_rfc8032()?)?);
         Some(Self { base: BASE.as_ref()?, negated_key, key })
     }
 
+    pub fn is_whole(&self) -> bool {
+        self.negated_key.is_whole() && self.base.is_whole()
+    }
+
+    /// Builds one slice more.
+    pub fn grow(&self) {
+        self.base.grow().or_else(|| self.negated_key.grow());
+    }
+
     /// Like AWS-LC: S must be below the group's order, the equation has no cofactor, and R is compared as bytes.
-    pub fn verify(&self, message: &[u8], signature: &[u8]) -> bool {
-        let ([r, s], []) = signature.as_chunks() else { return false };
-        let Some(s) = Scalar::from_canonical_bytes(*s).into_option() else { return false };
-        let Some(k) = self.challenge(r, message) else { return false };
-        let terms = self.base.terms(s.to_bytes()).chain(self.negated_key.terms(k.to_bytes()));
-        // All are copied out before any is added, so that their cache misses overlap.
-        let mut fetched = Vec::with_capacity(64);
-        fetched.extend(terms.map(|term| (*term.point, term.negative)));
-        let mut sum = EdwardsPoint::identity();
-        for (point, negative) in &fetched {
-            if *negative { sum -= point } else { sum += point }
-        }
-        sum.compress().as_bytes() == r
+    /// `None` until the table is whole.
+    pub fn verify(&self, message: &[u8], signature: &[u8]) -> Option<bool> {
+        self.is_whole().then_some(())?;
+        let ([r, s], []) = signature.as_chunks() else { return Some(false) };
+        let Some(s) = Scalar::from_canonical_bytes(*s).into_option() else { return Some(false) };
+        let sum = self.base.add_to(Point::EMPTY, from_le_bytes(s.to_bytes()))?;
+        let sum = self.negated_key.add_to(sum, from_le_bytes(self.challenge(r, message)?.to_bytes()))?;
+        Some(sum.encode()? == *r)
     }
 
     fn challenge(&self, r: &[u8; 32], message: &[u8]) -> Option<Scalar> {
@@ -53,8 +61,4 @@ impl Ed25519 {
         hash.update(message);
         Some(Scalar::from_bytes_mod_order_wide(hash.finish().as_ref().try_into().ok()?))
     }
-}
-
-fn rows(point: EdwardsPoint) -> Option<Rows> {
-    Rows::of(point, |a, b| Some(a + b))
 }

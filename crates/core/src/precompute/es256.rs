@@ -2,19 +2,26 @@
 
 use std::sync::LazyLock;
 
-use aws_lc_rs::digest::{SHA256, digest};
 use p256::elliptic_curve::PrimeField;
 use p256::elliptic_curve::ops::Reduce;
-use p256::{FieldBytes, Scalar, U256};
+use p256::{AffinePoint, FieldBytes, PublicKey, Scalar, U256};
 
-use super::multiples::{Multiples, Term};
-use crate::crypto::p256_point::Point;
+use super::field::{Words, from_be_bytes, to_le_bytes};
+use super::inverse::inverse;
+use super::multiples::{Multiples, Sum};
+use super::p256_field::{Element, add};
+use super::p256_point::{Affine, Point};
+use crate::crypto::sha256;
 
-type KeyRows = Multiples<Point, 256, 9>;
+/// The group's order.
+const N: Words = [0xf3b9_cac2_fc63_2551, 0xbce6_faad_a717_9e84, u64::MAX, 0xffff_ffff_0000_0000];
+
+type KeyRows = Multiples<Point, 256, 11>;
 /// There is only one of these, so it can be wider.
-type GeneratorRows = Multiples<Point, 256, 10>;
+type GeneratorRows = Multiples<Point, 256, 12>;
 
-static GENERATOR: LazyLock<Option<GeneratorRows>> = LazyLock::new(|| Multiples::of(Point::generator()?, Point::plus));
+static GENERATOR: LazyLock<Option<GeneratorRows>> =
+    LazyLock::new(|| Affine::new(&AffinePoint::GENERATOR).map(Multiples::of));
 
 pub struct Es256 {
     generator: &'static GeneratorRows,
@@ -22,42 +29,43 @@ pub struct Es256 {
 }
 
 impl Es256 {
-    pub const BYTES: usize = KeyRows::POINTS * Point::BYTES;
+    /// The size of a key's table, and of the one that all keys share.
+    pub const BYTES: [usize; 2] = [KeyRows::BYTES, GeneratorRows::BYTES];
 
-    /// `None` unless `point` is a SEC 1 point on the curve, other than infinity.
+    /// An empty table. `None` unless `point` is a SEC 1 point on the curve, other than infinity.
     pub fn new(point: &[u8]) -> Option<Self> {
-        let key = Multiples::of(Point::from_sec1(point)?, Point::plus)?;
-        Some(Self { generator: GENERATOR.as_ref()?, key })
+        let key = Affine::new(PublicKey::from_sec1_bytes(point).ok()?.as_affine())?;
+        Some(Self { generator: GENERATOR.as_ref()?, key: Multiples::of(key) })
     }
 
-    pub fn verify(&self, message: &[u8], signature: &[u8]) -> bool {
-        digest(&SHA256, message).as_ref().try_into().is_ok_and(|digest| self.verify_digest(digest, signature))
+    pub fn is_whole(&self) -> bool {
+        self.key.is_whole() && self.generator.is_whole()
+    }
+
+    /// Builds one slice more.
+    pub fn grow(&self) {
+        self.generator.grow().or_else(|| self.key.grow());
+    }
+
+    /// `None` until the table is whole.
+    pub fn verify(&self, message: &[u8], signature: &[u8]) -> Option<bool> {
+        self.is_whole().then(|| self.verify_digest(sha256(message), signature))?
     }
 
     /// Like AWS-LC, takes an s from either half of its range.
-    pub fn verify_digest(&self, digest: [u8; 32], signature: &[u8]) -> bool {
-        let ([r, s], []) = signature.as_chunks() else { return false };
-        let (Some(r), Some(s)) = (nonzero_scalar(r), nonzero_scalar(s)) else { return false };
-        let Some(inverse) = s.invert_vartime().into_option() else { return false };
-        let u1 = Scalar::reduce(&FieldBytes::from(digest)) * inverse;
-        let u2 = r * inverse;
-        let terms = self.generator.terms(little_endian(u1)).chain(self.key.terms(little_endian(u2)));
-        sum(terms).and_then(|sum| sum.x()).is_some_and(|x| Scalar::reduce(&FieldBytes::from(x)) == r)
+    pub fn verify_digest(&self, digest: [u8; 32], signature: &[u8]) -> Option<bool> {
+        let ([r, s], []) = signature.as_chunks() else { return Some(false) };
+        let (Some(r), Some(s)) = (nonzero_scalar(r), nonzero_scalar(s)) else { return Some(false) };
+        let over_s = Scalar::reduce(&U256::from_le_slice(&to_le_bytes(inverse(words(s), N)?)));
+        if over_s * s != Scalar::ONE {
+            return None;
+        }
+        let sum = self.generator.add_to(Point::EMPTY, words(Scalar::reduce(&FieldBytes::from(digest)) * over_s))?;
+        let sum = self.key.add_to(sum, words(r * over_s))?;
+        // r is x modulo n, so x is r, or else r + n where that is below p.
+        let has_x = |x: Words| Element::new(x).is_some_and(|x| sum.has_x(x));
+        Some(has_x(words(r)) || matches!(add(words(r), N), (x, false) if has_x(x)))
     }
-}
-
-fn sum<'a>(terms: impl Iterator<Item = Term<'a, Point>>) -> Option<Point> {
-    // All are asked for before any is added, so that their cache misses overlap.
-    let mut fetched = Vec::with_capacity(64);
-    fetched.extend(terms.inspect(|term| term.point.prefetch()));
-    // AWS-LC has no subtraction, so the negative terms are added up apart.
-    let mut sums = [Point::infinity()?, Point::infinity()?];
-    for Term { point, negative } in fetched {
-        sums[usize::from(negative)].add(point)?;
-    }
-    let [mut sum, to_subtract] = sums;
-    sum.add(&to_subtract.negated()?)?;
-    Some(sum)
 }
 
 /// From 1 to n - 1. Anything else is refused, never reduced.
@@ -65,6 +73,6 @@ fn nonzero_scalar(bytes: &[u8; 32]) -> Option<Scalar> {
     Scalar::from_repr((*bytes).into()).into_option().filter(|scalar| *scalar != Scalar::ZERO)
 }
 
-fn little_endian(scalar: Scalar) -> [u8; 32] {
-    U256::from(scalar).to_le_bytes().into()
+fn words(scalar: Scalar) -> Words {
+    from_be_bytes(scalar.to_bytes().into())
 }

@@ -4,12 +4,20 @@
 //! nothing here may be used to sign. A table must accept exactly what [`crate::crypto::signature`] accepts.
 
 mod ed25519;
+mod ed25519_field;
+mod ed25519_point;
 mod es256;
+mod field;
+mod inverse;
 mod multiples;
+mod p256_field;
+mod p256_point;
 mod shelf;
 mod table;
+mod tenant;
 
 pub use ed25519::Ed25519;
 pub use es256::Es256;
-pub use shelf::Shelf;
+pub use shelf::{SHELF, Shelf};
 pub use table::Table;
+pub use tenant::Tenant;

@@ -1,47 +1,63 @@
 //! The bound on how many tables there are.
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
-use super::Table;
-use crate::key::Material;
+use super::table::Table;
+use crate::crypto::keys::CurveKey;
+
+/// One for the process, so workers share both the tables and the bound.
+pub static SHELF: Shelf = Shelf::new(16, Duration::from_secs(60));
+
+struct Place {
+    table: Weak<Table>,
+    renewed: Instant,
+}
 
 /// Keys own their tables, so a table goes with the last key that has it. The shelf only keeps count.
 pub struct Shelf {
     capacity: usize,
     lease: Duration,
-    tables: Mutex<Vec<Weak<Table>>>,
+    places: Mutex<Vec<Place>>,
 }
 
 impl Shelf {
-    /// When the shelf is full, a table that has not been renewed for `lease` gives way to a new one. So retired keys
-    /// that are still held cannot keep new ones out, and busy keys never push each other out.
+    /// When the shelf is full, a table that has not been asked for during `lease` gives way to a new one. So retired
+    /// keys that are still held cannot keep new ones out, and busy keys never push each other out.
     pub const fn new(capacity: usize, lease: Duration) -> Self {
-        Self { capacity, lease, tables: Mutex::new(Vec::new()) }
+        Self { capacity, lease, places: Mutex::new(Vec::new()) }
     }
 
-    /// Finds or builds the table for a key. `None` if its type has none, or there is no room.
-    pub(crate) fn table_for(&self, material: &Material, now: Instant) -> Option<Arc<Table>> {
-        let Material::Curve(key) = material else { return None };
-        Table::bytes_for(key.curve())?;
+    /// The table that this key, or an equal one, has now.
+    pub fn find(&self, key: &CurveKey) -> Option<Arc<Table>> {
+        self.places().iter().filter_map(|place| place.table.upgrade()).find(|table| table.is_for(key))
+    }
 
-        // Held while building, so that no table is built twice or past the bound. Verifying never takes this lock.
-        let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut live: Vec<_> = tables.iter().filter_map(Weak::upgrade).collect();
-        if let Some(table) = live.iter().find(|table| table.is_for(key)) {
-            table.renew(now);
-            return Some(Arc::clone(table));
+    /// Renews the key's table, or gives it an empty one. `None` if its curve has none, or there is no room.
+    pub(super) fn table_for(&self, key: &CurveKey, now: Instant) -> Option<Arc<Table>> {
+        let mut places = self.places();
+        places.retain(|place| place.table.strong_count() > 0);
+        for place in places.iter_mut() {
+            if let Some(table) = place.table.upgrade().filter(|table| table.is_for(key)) {
+                place.renewed = now;
+                return Some(table);
+            }
         }
-        if live.len() >= self.capacity {
-            let (place, stalest) = live.iter().enumerate().min_by_key(|(_, table)| table.renewed())?;
-            if now.saturating_duration_since(stalest.renewed()) < self.lease {
+        let table = Arc::new(Table::new(key)?);
+        if places.len() >= self.capacity {
+            let (at, stalest) = places.iter().enumerate().min_by_key(|(_, place)| place.renewed)?;
+            if now.saturating_duration_since(stalest.renewed) < self.lease {
                 return None;
             }
-            live.swap_remove(place).take_back();
+            if let Some(retired) = places.swap_remove(at).table.upgrade() {
+                retired.take_back();
+            }
         }
-        *tables = live.iter().map(Arc::downgrade).collect();
-        let table = Arc::new(Table::build(key, now)?);
-        tables.push(Arc::downgrade(&table));
+        places.push(Place { table: Arc::downgrade(&table), renewed: now });
         Some(table)
+    }
+
+    fn places(&self) -> MutexGuard<'_, Vec<Place>> {
+        self.places.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,10 +1,11 @@
 //! One public key's table, which its shelf may take back.
 
-use std::sync::{Mutex, PoisonError, RwLock};
-use std::time::Instant;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{PoisonError, RwLock};
 
-use super::{Ed25519, Es256};
-use crate::key::{Curve, CurveKey};
+use super::ed25519::Ed25519;
+use super::es256::Es256;
+use crate::crypto::keys::{Curve, CurveKey};
 
 enum Verifier {
     Es256(Es256),
@@ -15,20 +16,12 @@ pub struct Table {
     curve: Curve,
     point: Vec<u8>,
     verifier: RwLock<Option<Verifier>>,
-    renewed: Mutex<Instant>,
+    verdicts: AtomicU32,
 }
 
 impl Table {
-    /// The size of a table for a key on `curve`, if that curve has tables.
-    pub(super) const fn bytes_for(curve: Curve) -> Option<usize> {
-        match curve {
-            Curve::P256 => Some(Es256::BYTES),
-            Curve::Ed25519 => Some(Ed25519::BYTES),
-            _ => None,
-        }
-    }
-
-    pub(super) fn build(key: &CurveKey, now: Instant) -> Option<Self> {
+    /// An empty table, if the key's curve has tables.
+    pub(super) fn new(key: &CurveKey) -> Option<Self> {
         let verifier = match key.curve() {
             Curve::P256 => Verifier::Es256(Es256::new(key.point())?),
             Curve::Ed25519 => Verifier::Ed25519(Ed25519::new(key.point())?),
@@ -38,66 +31,41 @@ impl Table {
             curve: key.curve(),
             point: key.point().to_vec(),
             verifier: RwLock::new(Some(verifier)),
-            renewed: Mutex::new(now),
+            verdicts: AtomicU32::new(0),
         })
     }
 
-    /// Whether the signature holds under the one algorithm of the key's curve, or `None` if the table was taken back.
-    pub fn verify(&self, message: &[u8], signature: &[u8]) -> Option<bool> {
-        Some(match self.verifier.try_read().ok()?.as_ref()? {
+    /// Whether the signature holds under the one algorithm of the key's curve. `None` if the table is not whole yet, or
+    /// was taken back.
+    pub(super) fn verify(&self, message: &[u8], signature: &[u8]) -> Option<bool> {
+        let verdict = match self.verifier.try_read().ok()?.as_ref()? {
             Verifier::Es256(verifier) => verifier.verify(message, signature),
             Verifier::Ed25519(verifier) => verifier.verify(message, signature),
-        })
+        }?;
+        self.verdicts.fetch_add(1, Ordering::Relaxed);
+        Some(verdict)
     }
 
-    /// Marks the table as still wanted. False if it has been taken back.
-    pub fn renew(&self, now: Instant) -> bool {
-        *self.renewed.lock().unwrap_or_else(PoisonError::into_inner) = now;
-        self.verifier.try_read().is_ok_and(|verifier| verifier.is_some())
+    /// Builds one slice more.
+    pub(super) fn grow(&self) {
+        match self.verifier.try_read().as_deref() {
+            Ok(Some(Verifier::Es256(verifier))) => verifier.grow(),
+            Ok(Some(Verifier::Ed25519(verifier))) => verifier.grow(),
+            _ => {}
+        }
     }
 
-    pub fn bytes(&self) -> usize {
-        Self::bytes_for(self.curve).unwrap_or(0)
+    /// How many signatures it has judged. A table changes no result, so tests and benchmarks have only this to go by.
+    pub fn verdicts(&self) -> u32 {
+        self.verdicts.load(Ordering::Relaxed)
     }
 
     pub(super) fn is_for(&self, key: &CurveKey) -> bool {
         self.curve == key.curve() && self.point == key.point()
     }
 
-    pub(super) fn renewed(&self) -> Instant {
-        *self.renewed.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Frees the memory now, however long its keys live on.
     pub(super) fn take_back(&self) {
         *self.verifier.write().unwrap_or_else(PoisonError::into_inner) = None;
-    }
-}
-
-#[cfg(test)]
-#[allow(clippy::unwrap_used)]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-    use crate::key::{Key, Limits, Material};
-    use crate::precompute::Shelf;
-
-    /// A right table changes no verdict, so only a wrong one can show who gives them.
-    #[test]
-    fn a_key_takes_its_verdicts_from_its_table() {
-        let shelf = Shelf::new(2, Duration::MAX);
-        for curve in [Curve::P256, Curve::Ed25519] {
-            let generate = || Key::new(Material::Curve(CurveKey::generate(curve).unwrap()), Limits::default()).unwrap();
-            let (signer, other) = (generate(), generate());
-            let [right, wrong] = [&signer, &other].map(|key| key.precomputed(&shelf, Instant::now()).unwrap());
-            let algorithm = signer.algorithm().signature.unwrap();
-            let signature = signer.sign(algorithm, b"signed").unwrap();
-            let verdicts = || [&right, &wrong].map(|key| key.verify(algorithm, b"signed", signature.as_ref()).unwrap());
-            assert_eq!(verdicts(), [true, false]);
-            let [first, second] = [&right, &wrong].map(|key| &key.table().unwrap().verifier);
-            std::mem::swap(&mut *first.write().unwrap(), &mut *second.write().unwrap());
-            assert_eq!(verdicts(), [false, true]);
-        }
     }
 }
