@@ -3,6 +3,7 @@ import { Signer, Verifier } from 'ferrojwt'
 import { startFloor } from '../floor.mjs'
 import { race } from '../race.mjs'
 import { rivalSigners, rivalVerifiers } from '../rivals.mjs'
+import { tabledVerifier } from '../tabled.mjs'
 import { audience, issuer, workload } from '../workload.mjs'
 
 const ALGORITHMS = [...['HS', 'RS', 'PS', 'ES'].flatMap((type) => [256, 384, 512].map((bits) => type + bits)), 'EdDSA']
@@ -24,7 +25,8 @@ export default async function ({ quick }) {
     for (const kilobytes of quick ? KILOBYTES.slice(-1) : KILOBYTES) {
       const work = workload(alg, kilobytes)
       const signer = new Signer(work.keys)
-      const verifier = new Verifier(work.publicKey, { issuer, audience })
+      const tabled = alg === 'ES256' || alg === 'EdDSA'
+      const verifier = tabled ? await tabledVerifier(work) : new Verifier(work.publicKey, { issuer, audience })
       for (const [operation, ours, rivals] of [
         ['sign', { Signer: work.signing((payload) => signer.sign(payload)) }, await rivalSigners(work)],
         ['verify', { Verifier: (i) => work.check(verifier.verify(work.token(i)).sub, i) }, await rivalVerifiers(work)],

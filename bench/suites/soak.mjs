@@ -39,7 +39,7 @@ function steps() {
   const sealing = SecretKey.generate('dir')
   const fernet = new Fernet(Fernet.generateKey())
   const pairs = ['ES256', 'EdDSA', 'RS256'].map((alg) => KeyPair.generate(alg))
-  const verifier = new Verifier(pairs, { precompute: true })
+  const verifier = new Verifier(pairs)
   const built = (n) => new JwtBuilder().claim('n', n)
   return [
     [1, (n) => accepted(caching.verify(signer.sign({ n })), n)],
@@ -57,7 +57,7 @@ function steps() {
         const fresh = KeyPair.generate(n % 2 ? 'ES256' : 'EdDSA')
         const source =
           n % 3 ? fresh.toPublicPem() : Jwks.fromJson(Jwks.fromPublicKey(PublicKey.from(fresh.toPublicPem())).toJson())
-        accepted(new Verifier(source, { precompute: true }).verify(built(n).sign(fresh)), n)
+        accepted(new Verifier(source).verify(built(n).sign(fresh)), n)
       },
     ],
   ]

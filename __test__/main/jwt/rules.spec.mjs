@@ -292,13 +292,14 @@ test('Verifier.fromEnv takes its key and its checks from the environment', (t) =
   t.throws(() => Verifier.fromEnv({}, { ...env, JWT_ALGORITHMS: 'none' }), { code: 'ERR_OPTION_INVALID' })
 })
 
-test('Verifier.fromEnv reads a variable whose name is in the other number', (t) => {
+test('Verifier.fromEnv reads a variable whose name is in the other number, or follows a byte-order mark', (t) => {
   const keys = keyFor('RS256')
   const token = new JwtBuilder().issuer('a').audience('x').sign(keys)
   const verifyUnder = (env) => Verifier.fromEnv({}, { JWT_VERIFICATION_KEY: keys.toPublicPem(), ...env }).verify(token)
   t.throws(() => verifyUnder({ JWT_ALGORITHM: 'RS512' }), { code: 'ERR_ALGORITHM_NOT_ALLOWED' })
   t.throws(() => verifyUnder({ JWT_ISSUERS: 'b,c' }), { code: 'ERR_CLAIM_INVALID' })
   t.throws(() => verifyUnder({ JWT_AUDIENCES: 'y' }), { code: 'ERR_CLAIM_INVALID' })
+  t.throws(() => verifyUnder({ '\uFEFFJWT_AUDIENCE': 'y' }), { code: 'ERR_CLAIM_INVALID' })
   t.is(verifyUnder({ JWT_ALGORITHM: 'RS512', JWT_ALGORITHMS: 'RS256' }).iss, 'a')
   t.is(verifyUnder({ JWT_ALGORITHM: '' }).iss, 'a')
 })

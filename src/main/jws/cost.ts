@@ -6,11 +6,11 @@ import type { SignatureAlgorithm } from '../keys/signature-algorithms'
 
 /** To sign, and to verify. ES256 and EdDSA are as with a table, which a key that is in use soon has. */
 const MICROS: ReadonlyMap<string, readonly [number, number]> = new Map([
-  ['ES256', [20, 30]],
+  ['ES256', [20, 20]],
   ['ES384', [120, 280]],
   ['ES512', [220, 450]],
-  ['EdDSA', [12, 25]],
-  ['Ed25519', [12, 25]],
+  ['EdDSA', [12, 20]],
+  ['Ed25519', [12, 20]],
   ['ML-DSA-44', [120, 45]],
   ['ML-DSA-65', [200, 70]],
   ['ML-DSA-87', [250, 110]],

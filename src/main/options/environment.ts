@@ -7,7 +7,9 @@ export type Environment = Readonly<Record<string, string | undefined>>
 /** @internal Never an inherited one: a polluted `Object.prototype` would otherwise get to choose keys and secrets. */
 export function readVariable(env: Environment, name: string): string | undefined {
   if (typeof env !== 'object' || env === null) throw invalidOption('env must be an object of variables')
-  return Object.hasOwn(env, name) && env[name] !== undefined ? String(env[name]) : undefined
+  // `node --env-file` leaves a file's byte-order mark on its first name.
+  const found = [name, `\uFEFF${name}`].find((spelling) => Object.hasOwn(env, spelling) && env[spelling] !== undefined)
+  return found === undefined ? undefined : String(env[found])
 }
 
 /**
