@@ -106,10 +106,9 @@ test('a mark that makes a passphrase wrong is named', async (t) => {
   wrongUse(t, await run(`${SIGN} --key key.pem --passphrase-file marked`), /byte-order mark/)
 })
 
-test('a key set in a file can be over 1 MiB, or a map from kid to PEM', async (t) => {
+test('a key set in a file can be over 1 MiB', async (t) => {
   const large = JSON.stringify({ ...Jwks.fromPublicKey(keys).toJSON(), note: 'x'.repeat(2_000_000) })
-  const { run } = folder(t, { large, map: JSON.stringify({ clé: keys.toPublicPem() }) })
-  for (const file of ['large', 'map']) t.is((await run(`verify ${token} --jwks ${file}`)).status, 0)
+  t.is((await folder(t, { large }).run(`verify ${token} --jwks large`)).status, 0)
 })
 
 for (const [file, published] of [

@@ -1,6 +1,7 @@
 import type { VerifyOptions } from '../main/jwt/options'
 import type { TokenVerifier } from '../main/jwt/token-verifier'
 import { Verifier } from '../main/jwt/verifier'
+import { Jwks } from '../main/keys/jwks'
 import { native } from '../main/native/binding'
 import { invalidOption } from '../main/options/read'
 import { atMostOne, command, defined, type Given, numeric } from './command'
@@ -50,11 +51,8 @@ async function verifierFor(given: Given<typeof OPTIONS>): Promise<TokenVerifier>
   const options = defined<VerifyOptions>(rules)
   if (key !== undefined) return new Verifier(key, options)
   if (/^https?:\/\//i.test(jwks as string)) return new Verifier(new (loadOidc().RemoteJwks)(jwks as string), options)
-  const { readKeySet }: typeof import('../oidc/key-set-document') = require('../oidc/key-set-document')
-  return new Verifier(
-    readKeySet(await readFile(jwks as string, 'the file given to --jwks', native.MAX_JWKS_BYTES)),
-    options,
-  )
+  const document = await readFile(jwks as string, 'the file given to --jwks', native.MAX_JWKS_BYTES)
+  return new Verifier(Jwks.fromJson(document), options)
 }
 
 export const verify = command({
