@@ -2,6 +2,7 @@ import express from 'express'
 import { AccessError, AccountError, JwtError } from 'ferrojwt'
 import { authenticate, jwksHandler } from 'ferrojwt/express'
 import { Guard } from 'ferrojwt/http'
+import { browserSession } from './browser-session.mjs'
 import { introspection } from './introspection.mjs'
 import { passwordReset } from './password-reset.mjs'
 
@@ -54,6 +55,7 @@ export function authApp({ accounts, resets, issuer, clients, limits, sendMail })
   })
   app.use('/password-reset', limitByAddress, passwordReset({ accounts, resets, limits, sendMail }))
   app.post('/introspect', introspection({ accounts, clients }))
+  app.use(browserSession({ accounts, issuer, limitByAddress }))
 
   return app.use(replyToError)
 }

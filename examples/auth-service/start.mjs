@@ -32,6 +32,7 @@ const accounts = new Accounts({
   keys: data.signingKeys,
   issuer,
   audience,
+  refreshGrace: '10s',
   extraClaims: () => ({ scope: 'orders:read' }),
   throttle: { store: tokenStore.store },
 })
