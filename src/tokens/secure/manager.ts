@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { makeComparable } from '../../main/comparable'
 import { describeType, quote } from '../../main/describe'
 import { AccessError } from '../../main/errors'
 import { CLAIM_WRITERS } from '../../main/jwt/claim-writers'
@@ -80,6 +81,7 @@ export class SecureTokenManager implements TokenVerifier {
     this.#rules = new Rules({ leeway, now })
     this.#now = now
     this.#config = { algorithm: 'Fernet-PBKDF2-SHA256', version: FORMAT_VERSION, iterations, expiresIn, leeway }
+    makeComparable(this, () => [this.#keys.fingerprints(), this.exportConfig()])
   }
 
   /** A new token for a user. An integer id is written as a string. */
