@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import ava from 'ava'
 import bcrypt from 'bcryptjs'
+import fc from 'fast-check'
 import { hashPassword, verifyPassword } from 'ferrojwt/accounts'
 import { cheap, coded, hearWarnings, password, setUp, tally } from '../../testbed/accounts.mjs'
 
@@ -69,8 +70,17 @@ test('an imported user keeps their id and may be inactive, and takes nothing tha
 test('what cannot be imported is refused by its field, and never repeated', async (t) => {
   const { accounts } = await setUp(t, ':memory:')
   const costly = (await hashPassword(password, cheap)).replace('m=128', 'm=4194304')
+  const shortSalt = `$argon2id$v=19$m=128,t=1,p=1$AAAAAA$${'A'.repeat(43)}`
   const bad = {
-    passwordHash: [password, '', undefined, oldHash.replace('$04$', '$16$'), oldHash.replace('$2b', '$2x'), costly],
+    passwordHash: [
+      password,
+      '',
+      undefined,
+      oldHash.replace('$04$', '$16$'),
+      oldHash.replace('$2b', '$2x'),
+      shortSalt,
+      costly,
+    ],
     id: [undefined, '', 'a b', 1.5],
     active: [undefined, 0, 'false'],
   }
@@ -83,6 +93,24 @@ test('what cannot be imported is refused by its field, and never repeated', asyn
     }
   }
   t.deepEqual((await accounts.listUsers()).users, [])
+})
+
+test('a damaged hash is imported or refused by its field, and nothing else', async (t) => {
+  const { accounts } = await setUp(t, ':memory:')
+  const hashes = fc.constantFrom(oldHash, await hashPassword(password, cheap))
+  let count = 0
+  const property = fc.asyncProperty(
+    hashes,
+    fc.nat(95),
+    fc.nat(2),
+    fc.string({ unit: 'binary', maxLength: 2 }),
+    async (hash, at, cut, put) => {
+      const damaged = hash.slice(0, at) + put + hash.slice(at + cut)
+      const outcome = await accounts.importUser(userWith(damaged, `user${count++}`)).catch((error) => error)
+      return outcome.active === true || outcome.field === 'passwordHash'
+    },
+  )
+  await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns: 500 }))
 })
 
 test('a wrong password, an unknown user and an inactive one each cost one hash of one size', async (t) => {

@@ -29,6 +29,11 @@ test('with no options, a Guard finds the access token and refresh takes what is 
   await t.notThrowsAsync(accounts.refresh(cookies.refreshToken(cookie)))
 })
 
+test('a grace that is negative, in milliseconds or has no unit is refused', async (t) => {
+  const { build } = await setUp(t, ':memory:')
+  for (const refreshGrace of [-1, 10_000, '61s', '10', true]) t.throws(() => build({ refreshGrace }), invalid)
+})
+
 test('no cookie, a cleared one, and two that differ are all a missing token', async (t) => {
   const { accounts } = await setUp(t, ':memory:')
   const cookies = sessionCookies()

@@ -1,5 +1,5 @@
 import { BoundedMap } from '../main/bounded-map'
-import { AccessError } from '../main/errors'
+import { AccessError, type JwtError } from '../main/errors'
 import { optional, readOptions } from '../main/options/read'
 import { type Clock, type Duration, positiveDuration } from '../main/options/time'
 import { warnOnce } from '../main/warning'
@@ -44,7 +44,7 @@ export class Throttle {
   }
 
   /**
-   * Runs `check`, which gives `undefined` for a wrong password, and rejects only if it could not look at the password.
+   * Runs `check`, which gives `undefined` for a wrong password, and is unavailable only before it has looked at it.
    * It is paid for first, so guesses sent at once gain nothing.
    */
   async attempt<T>(name: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
@@ -81,7 +81,7 @@ export class Throttle {
         return result
       },
       (error: unknown) => {
-        this.#owe(name)
+        if ((error as JwtError).code === 'ERR_STORE_UNAVAILABLE') this.#owe(name)
         throw error
       },
     )

@@ -73,6 +73,8 @@ export class SqliteDatabase implements Database {
         'sqliteStore needs a journal on disk, or a crash would damage the file: set journal_mode = WAL',
       )
     }
+    // Only after a read does the connection hold the log. Until then, another process may rightly delete it.
+    await this.query('SELECT 1 FROM sqlite_master LIMIT 1')
     this.#files = new OpenFiles(String(main.file), () => journal() === 'wal')
     return this.#files.place
   }

@@ -39,6 +39,8 @@ function load(name: DriverName): Driver {
 
 /** The application's own driver comes first: two copies of SQLite in one process do not see each other's locks. */
 function byPreference(): DriverName[] {
+  // Deno cannot load the package's binary.
+  if ('deno' in process.versions) return ['node:sqlite']
   const loaded = (process as { moduleLoadList?: string[] }).moduleLoadList
   const usesBuiltIn = loaded?.includes('NativeModule sqlite') === true
   const usesPackage = () => Object.keys(ownRequire().cache ?? {}).some((file) => /[\\/]better-sqlite3[\\/]/.test(file))
