@@ -199,7 +199,7 @@ test('the environment supplies what the options leave out', (t) => {
 test('neither exportConfig nor printing shows a secret', (t) => {
   const config = { algorithm: 'Fernet-PBKDF2-SHA256', version: 1, iterations: 10_000, expiresIn: 86_400, leeway: 0 }
   t.deepEqual(manager.exportConfig(), config)
-  t.is(inspect(manager, { showHidden: true }) + JSON.stringify(manager), 'SecureTokenManager {}{}')
+  t.is(inspect(manager, { showHidden: true }) + JSON.stringify(manager), 'SecureTokenManager { contents: [Getter] }{}')
 })
 
 test('generated secrets and salts are random text of the size asked for', (t) => {
