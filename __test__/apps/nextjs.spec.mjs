@@ -30,7 +30,9 @@ test('a route handler takes a token from the header or the cookie, and refuses a
 })
 
 test('the proxy shows a page to its user, and sends others to log in with their cookie cleared', async (t) => {
-  t.regex(await (await send('/account', { headers: cookie(token()) })).text(), /<h1>Hello, alice<\/h1>/)
+  for (const headers of [cookie(token()), bearer(token())]) {
+    t.regex(await (await send('/account', { headers })).text(), /<h1>Hello, alice<\/h1>/)
+  }
   for (const headers of [{}, cookie(expired()), cookie(forged())]) {
     const response = await send('/account', { headers })
     t.is(response.status, 303)

@@ -1,8 +1,8 @@
-import { cookies } from 'next/headers'
+import { headers } from 'next/headers'
 import { guard } from '../../lib/auth'
 
 export default async function Account() {
-  const token = (await cookies()).get('access_token')?.value
-  const identity = await guard().checkToken(token)
-  return <h1>{`Hello, ${identity.userId}`}</h1>
+  const request = { method: 'GET', path: '/account', headers: await headers() }
+  const identity = await guard().check(request)
+  return <h1>{`Hello, ${identity?.userId}`}</h1>
 }
