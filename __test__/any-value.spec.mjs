@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
 import { isKnownError } from './jsonwebtoken/known-errors.mjs'
+import { awkward, holes, isTheValuesOwn, whence } from './support/awkward-values.mjs'
 
 // Whatever address the generated options spell, nothing is sent to it.
 globalThis.fetch = () => Promise.reject(new Error('this test has no network'))
@@ -17,7 +18,7 @@ const entries = Object.keys(exports)
   .map((entry) => `ferrojwt${entry.slice(1)}`)
 const library = Object.assign(
   {},
-  ...['', '/tokens', '/http', '/oidc', '/accounts'].map((entry) => require(`ferrojwt${entry}`)),
+  ...['', '/tokens', '/http', '/oidc', '/accounts', '/testing'].map((entry) => require(`ferrojwt${entry}`)),
 )
 const { Jwks, JwtBuilder, JwtError, KeyPair, SecretKey, Signer, Verifier } = library
 
@@ -41,42 +42,6 @@ const guard = new library.Guard({ verifier: new Verifier(keys) })
 const request = { method: 'GET', path: '/', headers: { authorization: `Bearer ${token}` } }
 const identity = await guard.check(request)
 
-class Poison extends Error {}
-function poison() {
-  throw new Poison()
-}
-
-function detached() {
-  const bytes = new Uint8Array(64)
-  structuredClone(bytes.buffer, { transfer: [bytes.buffer] })
-  return bytes
-}
-
-const cycle = {}
-cycle.keys = [cycle]
-const holes = new Array(2 ** 32 - 1)
-const awkward = [
-  ...[undefined, null, Symbol('s'), 2n ** 64n, -0, Number.NaN, 2 ** 32, -1, '', '\0', '\ud800', 'a'.repeat(70_000)],
-  ...[() => undefined, async () => token, class {}, /x/, new Date(Number.NaN), new Map(), new Error('e'), Object('s')],
-  ...[cycle, holes, Array.from({ length: 20_000 }).reduce((inner) => [inner], [])],
-  ...[
-    detached(),
-    new Uint8Array(0),
-    new Uint8Array(new SharedArrayBuffer(64)),
-    new Float64Array(8),
-    new ArrayBuffer(64),
-  ],
-  Object.defineProperty(new Uint8Array(4), 'length', { value: 2 ** 20 }),
-  new Proxy({}, new Proxy({}, { get: () => poison })),
-  Object.defineProperties(
-    {},
-    Object.fromEntries(['alg', 'kty', 'issuer', 'length'].map((name) => [name, { get: poison, enumerable: true }])),
-  ),
-  { toJSON: poison, toString: poison, valueOf: poison },
-  ...[KeyPair, SecretKey, Jwks, library.KeyRing, library.ExternalKey, library.Claims].map(({ prototype }) =>
-    Object.create(prototype, { toJSON: { value: poison } }),
-  ),
-]
 const plausible = [
   ...[
     keys,
@@ -88,6 +53,7 @@ const plausible = [
     Jwks.fromPublicKey(keys),
     fernetKey,
   ],
+  async () => token,
   ...[token, library.encryptJwe('{}', sealing), 'EdDSA', 'HS256', 'k', '5m', 60, true, {}, trusted, guard, request],
 ]
 const text = fc.string({ unit: 'binary' }).map((it) => it.replace(/[/\\]/g, ''))
@@ -117,7 +83,7 @@ async function survives(t, call, isOurs = (error) => error instanceof JwtError, 
     try {
       await call(make())
     } catch (error) {
-      if (!(error instanceof Poison || isOurs(error))) strays.add(error.stack.split('\n').slice(0, 3).join(' '))
+      if (!(isTheValuesOwn(error) || isOurs(error))) strays.add(whence(error))
     }
   }
   t.deepEqual([...strays], [])
@@ -133,9 +99,7 @@ function errorsOf(entry, name) {
   // An error class takes what `Error` takes, which must be able to make text of it.
   if (name.endsWith('Error'))
     return (error) => /^Cannot (convert .* to (a string|primitive)|perform .*join)/.test(error.message)
-  if (!entry.endsWith('jsonwebtoken')) return undefined
-  // A class that is given as the callback throws when it is called back.
-  return (error) => isKnownError(name, error) || error.message.startsWith('Class constructors cannot be invoked')
+  return entry.endsWith('jsonwebtoken') ? (error) => isKnownError(name, error) : undefined
 }
 
 for (const entry of entries) {
@@ -207,6 +171,16 @@ const instances = {
 for (const [kind, instance] of Object.entries(instances)) {
   for (const method of methodsOf(Object.getPrototypeOf(instance))) {
     test.serial(`${kind}#${method}`, (t) => survives(t, (args) => instance[method](...args)))
+  }
+}
+
+// These are plain objects, whose functions are their own members.
+for (const [kind, made] of Object.entries({
+  sessionCookies: library.sessionCookies(),
+  testIssuer: library.testIssuer({ alg: 'EdDSA' }),
+})) {
+  for (const [method, member] of Object.entries(made)) {
+    if (typeof member === 'function') test.serial(`${kind}#${method}`, (t) => survives(t, (args) => member(...args)))
   }
 }
 
