@@ -1,6 +1,6 @@
 // webpack would parse a binary as JavaScript. Here it copies each one that is installed beside the bundle instead.
 import { existsSync } from 'node:fs'
-import { basename, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { openInstalled } from './installed'
 
 interface Context {
@@ -8,6 +8,8 @@ interface Context {
   keys(): string[]
 }
 declare const require: { context(request: string, deep: boolean, pattern: RegExp): Context }
+/** The output folder, wherever the bundle is inside it. */
+declare const __webpack_base_uri__: string | URL
 declare const __non_webpack_require__: NodeJS.Require
 
 /** The names that webpack gave to its copies. `!!` keeps the loaders of the user's configuration off them. */
@@ -22,8 +24,7 @@ function copies(): string[] {
 }
 
 export function open(name: string): unknown {
-  const copy = copies().find((file) => basename(file) === name)
-  const path = copy === undefined ? undefined : join(__dirname, copy)
+  const path = copies().includes(name) ? fileURLToPath(new URL(name, __webpack_base_uri__)) : undefined
   if (path === undefined || !existsSync(path)) return openInstalled(__non_webpack_require__, name)
   return __non_webpack_require__(path)
 }
