@@ -4,8 +4,9 @@ import { join } from 'node:path'
 import { binaryOf, PLATFORMS, WASM } from './list.mjs'
 
 /**
- * Empty packages that depend on the WebAssembly one. npm installs one of them where no binary fits, and neither
- * elsewhere. There are two because a manifest cannot say "another system or another processor".
+ * Copies of the WebAssembly package that npm installs only where no binary fits. There are two because a manifest
+ * cannot say "another system or another processor". They do not simply depend on it, because npm may then download it
+ * even where it passes over them.
  */
 const FALLBACKS = ['other-cpu', 'other-os']
 
@@ -20,8 +21,8 @@ function described(manifest, files) {
   return { manifest: { ...manifest, ...source }, files: { LICENSE: 'LICENSE', ...files } }
 }
 
-function binaryPackage(platform, binaries) {
-  const manifest = manifestOf(join('npm', platform))
+function binaryPackage(name, binaries) {
+  const manifest = manifestOf(join('npm', name))
   const pathOf = (file) => (file.startsWith('ferrojwt.') ? join(binaries, file) : file)
   return described(manifest, Object.fromEntries(manifest.files.map((file) => [file, pathOf(file)])))
 }
@@ -54,7 +55,7 @@ function mainPackage(optional, wasm) {
 function packagesOf(binaries, platforms) {
   const native = platforms.filter((it) => it !== WASM).map((platform) => binaryPackage(platform, binaries))
   const wasm = platforms.includes(WASM) ? [binaryPackage(WASM, binaries)] : []
-  const fallbacks = wasm.length > 0 ? FALLBACKS.map(plainPackage) : []
+  const fallbacks = wasm.length > 0 ? FALLBACKS.map((name) => binaryPackage(name, binaries)) : []
   const dependents = readdirSync('npm').filter((it) => !Object.hasOwn(PLATFORMS, it) && !FALLBACKS.includes(it))
   const main = mainPackage([...native, ...fallbacks], wasm[0])
   return [...native, ...wasm, ...fallbacks, main, ...dependents.map(plainPackage)]

@@ -1,4 +1,5 @@
 import { instantiateAddonSync } from '@emnapi/core'
+import { asyncWork, tsfn } from '@emnapi/core/plugins'
 import { createContext } from '@emnapi/runtime'
 import { type Heap, LentBytes } from './lent-bytes'
 import { type FillRandom, systemCalls } from './wasi'
@@ -18,6 +19,8 @@ export function instantiate(compiled: WebAssembly.Module, fillRandom: FillRandom
 
   return instantiateAddonSync(compiled, {
     context,
+    // The core uses neither, but napi-rs links against both.
+    plugins: [asyncWork, tsfn],
     overwriteImports({ env, napi, emnapi }) {
       const all = { ...env, ...napi, ...emnapi }
       const napi_get_typedarray_info = lent.replacing(all.napi_get_typedarray_info as never)
@@ -27,7 +30,9 @@ export function instantiate(compiled: WebAssembly.Module, fillRandom: FillRandom
     getTable: (exports) => guarded(exports.__indirect_function_table as WebAssembly.Table, lent),
     beforeInit({ instance: { exports } }) {
       heap = exports as unknown as Heap
-      ;(exports._initialize as () => void)()
+      // WASI's start-up, then what in a binary are constructors: each announces one of the exports.
+      const starters = ['_initialize', ...Object.keys(exports).filter((name) => name.startsWith('__napi_register__'))]
+      for (const name of starters) (exports[name] as () => void)()
     },
   }).addonModule.exports
 }
@@ -39,7 +44,7 @@ export function instantiate(compiled: WebAssembly.Module, fillRandom: FillRandom
 function guarded(table: WebAssembly.Table, lent: LentBytes): WebAssembly.Table {
   let stopped: Error | undefined
   const get = (index: number): Entry => {
-    const entry = table.get(index) as Entry
+    const entry = WebAssembly.Table.prototype.get.call(table, index) as Entry
     return (a, b, c) => {
       // Finalizers take three arguments. Nobody could catch what one of them throws.
       if (stopped !== undefined && entry.length === 3) return undefined
@@ -56,5 +61,5 @@ function guarded(table: WebAssembly.Table, lent: LentBytes): WebAssembly.Table {
       }
     }
   }
-  return { get } as WebAssembly.Table
+  return Object.assign(table, { get })
 }

@@ -14,6 +14,8 @@ const PLATFORMS = [
   'win32-arm64-msvc',
 ]
 const WASM = '@ferrojwt/wasm32-wasip1'
+/** Those that npm installs by itself where no binary fits. */
+const WASM_COPIES = ['@ferrojwt/other-cpu', '@ferrojwt/other-os']
 
 /** A file of ./binaries. The `imports` of package.json choose the one that suits the runtime or the bundler. */
 interface Binaries {
@@ -63,7 +65,7 @@ export function loadAddon(): unknown {
   const binary = firstOf(binaries, names, faults)
   if (binary !== undefined) return binary
 
-  const wasm = firstOf(binaries, [WASM], faults)
+  const wasm = firstOf(binaries, [WASM, ...WASM_COPIES], faults)
   const supported = fitting.length > 0
   const advice = supported ? notLoaded(machine, fitting, faults) : [`ferrojwt has no binary for ${machine}.`, ...faults]
   if (wasm === undefined) return missing(supported ? advice : [...advice, installWasm])

@@ -61,6 +61,10 @@ export function open(name: string): unknown {
         return require('ferrojwt-win32-arm64-msvc')
       case '@ferrojwt/wasm32-wasip1':
         return require('@ferrojwt/wasm32-wasip1')
+      case '@ferrojwt/other-cpu':
+        return require('@ferrojwt/other-cpu')
+      case '@ferrojwt/other-os':
+        return require('@ferrojwt/other-os')
       default:
         return undefined
     }
