@@ -1,4 +1,4 @@
-# Builds the binary of each platform on that platform, and tests the very file that it uploads.
+# Builds the binary of each platform, and tests the very file that it uploads on a real system of that kind.
 name: Binaries
 
 on:
@@ -7,11 +7,46 @@ on:
 permissions:
   contents: read
 
+defaults:
+  run:
+    shell: bash
+
 jobs:
-  build:
+  cross-build:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    env:
+      FERROJWT_PLATFORMS: >-
+        wasm32-wasip1 linux-x64-gnu linux-arm64-gnu linux-x64-musl linux-arm64-musl darwin-x64 darwin-arm64
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 20
+          package-manager-cache: false
+      - run: rustup toolchain install stable --profile minimal --no-self-update && rustup default stable
+      - run: sudo apt-get update && sudo apt-get install --yes llvm qemu-user-static libc6-arm64-cross libstdc++6-arm64-cross
+      - run: xargs npm run build:platforms <<<"$FERROJWT_PLATFORMS"
+      - run: npm run test:platforms
+      - uses: actions/upload-artifact@v4
+        with:
+          name: binary-cross-built
+          path: .cache/binaries
+          include-hidden-files: true
+          if-no-files-found: error
+      - uses: actions/upload-artifact@v4
+        with:
+          name: dist
+          path: dist
+          if-no-files-found: error
+
+  test:
     name: ${{ matrix.platform }}
+    needs: cross-build
     runs-on: ${{ matrix.runner }}
-    timeout-minutes: 60
+    timeout-minutes: 30
     strategy:
       fail-fast: false
       matrix:
@@ -23,17 +58,9 @@ jobs:
           - { platform: linux-arm64-musl, runner: ubuntu-24.04-arm, image: "node:20-alpine" }
           - { platform: darwin-x64, runner: macos-15-intel }
           - { platform: darwin-arm64, runner: macos-15 }
-          - { platform: win32-x64-msvc, runner: windows-2025 }
-          - { platform: win32-arm64-msvc, runner: windows-11-arm }
-    defaults:
-      run:
-        shell: bash
     env:
       PLATFORM: ${{ matrix.platform }}
       IMAGE: ${{ matrix.image }}
-      MACOSX_DEPLOYMENT_TARGET: "11.0"
-      # Windows x64 has no assembler for AWS-LC, so this takes the objects that its crate ships.
-      AWS_LC_SYS_PREBUILT_NASM: "1"
     steps:
       - uses: actions/checkout@v5
         with:
@@ -42,12 +69,47 @@ jobs:
         with:
           node-version: 20
           package-manager-cache: false
-      - name: Build and test in a container
+      - uses: actions/download-artifact@v5
+        with:
+          name: binary-cross-built
+          path: .cache/binaries
+      - uses: actions/download-artifact@v5
+        with:
+          name: dist
+          path: dist
+      - run: cp ".cache/binaries/ferrojwt.$PLATFORM.node" .
+      # Alpine's image has a Node of its own, which comes first in this PATH. AlmaLinux borrows the runner's.
+      - name: Test in a container
         if: matrix.image
         run: |
           node_home="$(dirname "$(dirname "$(command -v node)")")"
-          docker run --rm --env PLATFORM --volume "$PWD:/build" --volume "$node_home:/opt/node:ro" --workdir /build \
-            "$IMAGE" sh .github/in-container.sh
+          docker run --rm --env PLATFORM --env PATH=/usr/local/bin:/usr/bin:/bin:/opt/node/bin \
+            --volume "$PWD:/build" --volume "$node_home:/opt/node:ro" --workdir /build "$IMAGE" sh .github/test-binary.sh
+      - name: Test
+        if: ${{ !matrix.image }}
+        run: sh .github/test-binary.sh
+
+  # These need Microsoft's SDK, so Windows builds them.
+  windows:
+    name: ${{ matrix.platform }}
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { platform: win32-x64-msvc, runner: windows-2025 }
+          - { platform: win32-arm64-msvc, runner: windows-11-arm }
+    env:
+      PLATFORM: ${{ matrix.platform }}
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 20
+          package-manager-cache: false
       - name: Install rustup if the image lacks it
         if: matrix.platform == 'win32-arm64-msvc'
         run: |
@@ -56,20 +118,11 @@ jobs:
             https://static.rust-lang.org/rustup/dist/aarch64-pc-windows-msvc/rustup-init.exe
           "$RUNNER_TEMP/rustup-init.exe" -y --default-toolchain none --no-modify-path
           echo "$USERPROFILE/.cargo/bin" >> "$GITHUB_PATH"
-      - name: Build and test
-        if: ${{ !matrix.image }}
-        run: |
-          rustup toolchain install stable --profile minimal --no-self-update
-          rustup default stable
-          sh .github/build-and-test.sh
+      - run: rustup toolchain install stable --profile minimal --no-self-update && rustup default stable
+      - run: npm run build
+      - run: sh .github/test-binary.sh
       - uses: actions/upload-artifact@v4
         with:
           name: binary-${{ matrix.platform }}
           path: ferrojwt.${{ matrix.platform }}.node
-          if-no-files-found: error
-      - uses: actions/upload-artifact@v4
-        if: matrix.platform == 'linux-x64-gnu'
-        with:
-          name: dist
-          path: dist
           if-no-files-found: error
