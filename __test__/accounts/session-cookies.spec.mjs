@@ -70,4 +70,9 @@ test('a cookie that a browser would drop or misread is refused', async (t) => {
   t.throws(() => sessionCookies().set(large), { ...invalid, message: /await/ })
   const login = await large
   t.throws(() => sessionCookies().set(login), { ...invalid, message: /4096/ })
+  for (const name of ['accessToken', 'refreshToken']) {
+    for (const value of [undefined, '', '\ud800', 'a; Path=/']) {
+      t.throws(() => sessionCookies().set({ ...login, accessToken: 'a', [name]: value }), invalid)
+    }
+  }
 })

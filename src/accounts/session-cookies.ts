@@ -1,7 +1,7 @@
 import { parse, serialize } from 'cookie'
 import { describe, describeType } from '../main/describe'
 import { invalidOption, optional, readOptions } from '../main/options/read'
-import { flag, integer, text } from '../main/options/values'
+import { flag, integer } from '../main/options/values'
 import type { Login } from './sessions'
 
 /** The options of {@link sessionCookies}. */
@@ -46,6 +46,8 @@ const READERS = {
   refreshPath: optional(matching(/^\/[\w!$%&'()+,./=@~-]{0,1023}$/, "a path such as '/session'")),
   allowInsecure: optional(flag),
 }
+/** Both tokens are base64url, which a cookie holds as it is. */
+const isToken = (value: unknown) => typeof value === 'string' && /^[\w.-]+$/.test(value)
 const seconds = integer(0, Number.MAX_SAFE_INTEGER)
 
 /**
@@ -85,12 +87,12 @@ export function sessionCookies(options?: SessionCookiesOptions): SessionCookies 
 
   return {
     set(login) {
-      if (typeof login?.accessToken !== 'string') {
+      if (!isToken(login?.accessToken) || !isToken(login.refreshToken)) {
         throw invalidOption(`set takes what login or refresh resolves to, found ${describeType(login)}`)
       }
       return [
         accessCookie(login.accessToken, seconds(login.expiresIn, 'expiresIn')),
-        refreshCookie(text(login.refreshToken, 'refreshToken'), seconds(login.refreshExpiresIn, 'refreshExpiresIn')),
+        refreshCookie(login.refreshToken, seconds(login.refreshExpiresIn, 'refreshExpiresIn')),
       ]
     },
     clear: () => [accessCookie('', 0), refreshCookie('', 0)],
