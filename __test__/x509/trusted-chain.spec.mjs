@@ -239,3 +239,13 @@ test('options are checked when it is built', (t) => {
     t.throws(() => trustedChain({ roots: bad, allowAnyLeaf: true }), { code: 'ERR_KEY_INVALID', message })
   }
 })
+
+test.serial('a loop that awaits one forged chain after another lets the event loop turn', async (t) => {
+  const forged = signedBy(issue('root'))
+  let turned = false
+  setImmediate(() => {
+    turned = true
+  })
+  for (let calls = 0; calls < 8 && !turned; calls++) await verifyAsync(forged, anyLeaf).catch(() => {})
+  t.true(turned)
+})

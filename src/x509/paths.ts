@@ -4,6 +4,7 @@ import type { JwsHeader } from '../main/keys/header'
 import { importKey } from '../main/keys/import'
 import type { Candidates } from '../main/keys/key-set'
 import { callNative, native, type PathEntry, type TrustedRoots } from '../main/native/binding'
+import { charge } from '../main/native/pace'
 import { malformed } from '../main/token'
 import { type ChainCertificate, toCertificate } from './certificate'
 
@@ -21,6 +22,8 @@ export interface Path {
 
 const CAPACITY = 128
 const LONGEST_REMEMBERED = 16 * 1024
+/** Two signatures on P-384. */
+const VALIDATION_MICROS = 600
 
 /** Validates each chain once, and remembers it for as long as its dates allow. */
 export class Paths {
@@ -37,6 +40,8 @@ export class Paths {
     const name = JSON.stringify(x5c)
     const known = this.#known.get(name)
     if (known !== undefined && known.from <= now && now <= known.until) return known
+    // Counted, so that a run of async calls with new chains still lets the event loop turn.
+    void charge(VALIDATION_MICROS)
     const path = toPath(callNative(() => this.#roots.validate(x5c, now)))
     if (name.length <= LONGEST_REMEMBERED) this.#known.set(name, path)
     return path

@@ -116,7 +116,7 @@ test('anything else is refused as a key, and no key is shown', (t) => {
   ]) {
     t.false(t.throws(() => new Fernet(given), { code: 'ERR_KEY_INVALID' }).message.includes(key.slice(4, 20)))
   }
-  t.is(inspect(fernet, { showHidden: true }) + JSON.stringify(fernet), 'Fernet {}{}')
+  t.is(inspect(fernet, { showHidden: true }) + JSON.stringify(fernet), 'Fernet { contents: [Getter] }{}')
 })
 
 test('the more keys there are, the shorter the longest token, unless maxTokenBytes says otherwise', (t) => {
@@ -130,4 +130,10 @@ test('the more keys there are, the shorter the longest token, unless maxTokenByt
   t.is(many.decrypt(many.rotate(large, roomy), roomy).length, 800_000)
   const sixteen = new Fernet([key, ...Array.from({ length: 15 }, Fernet.generateKey)])
   t.is(sixteen.decrypt(fernet.encrypt(Buffer.alloc(2 ** 23))).length, 2 ** 23)
+})
+
+test('a key file is read with a byte-order mark, and in UTF-16', (t) => {
+  const marked = `\ufeff${key}\r\n`
+  const wide = [marked, key].flatMap((text) => [Buffer.from(text, 'utf16le'), Buffer.from(text, 'utf16le').swap16()])
+  for (const file of [marked, Buffer.from(marked), ...wide]) t.is(utf8(new Fernet(file).decrypt(token)), 'hello')
 })

@@ -31,9 +31,13 @@ const MAX_KEYS = 256
 const MAX_HASHED_BYTES = 256 * 1024 * 1024
 const MAX_KEY_FILE_BYTES = 1024
 
+/** A key is ASCII, so all that UTF-16 or a byte-order mark adds to it can be told from it. */
+const ADDED_BY_ENCODING = /^(?:\ufeff|\xef\xbb\xbf|\xff\xfe|\xfe\xff)|\0/g
+
 function keyText(key: unknown): string {
-  if (typeof key === 'string') return key
-  if (types.isUint8Array(key) && key.length <= MAX_KEY_FILE_BYTES) return new TextDecoder().decode(key)
+  const isFile = types.isUint8Array(key) && key.length <= MAX_KEY_FILE_BYTES
+  const text = isFile ? Buffer.from(key).toString('latin1') : key
+  if (typeof text === 'string') return text.replace(ADDED_BY_ENCODING, '')
   const needed = 'a Fernet key is text such as Fernet.generateKey() gives, or the bytes of that text'
   throw invalidKey(`${needed}, found ${describeType(key)}`)
 }

@@ -6,7 +6,7 @@ import type { HeaderInput } from './write-header'
 /** @internal Something to sign: text as UTF-8, or bytes. */
 export function payloadToSign(value: unknown): Buffer {
   const bytes = textOrBytes(value, 'the payload')
-  if (bytes.length <= MAX_TOKEN_BYTES) return Buffer.from(bytes)
+  if (bytes.length <= MAX_TOKEN_BYTES) return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes)
   throw invalidOption(`the payload has ${bytes.length} bytes, and the most is ${MAX_TOKEN_BYTES}`)
 }
 
@@ -15,7 +15,7 @@ export function isUnencoded(members: HeaderInput): boolean {
   return Object.hasOwn(members, 'b64') && members.b64 === false
 }
 
-/** @internal The payload as a signature covers it. */
-export function covered(payload: Buffer, unencoded: boolean): Buffer {
-  return unencoded ? payload : Buffer.from(payload.toString('base64url'), 'latin1')
+/** @internal The payload as a signature covers it: base64url text, or under `b64: false` the bytes themselves. */
+export function covered(payload: Buffer, unencoded: boolean): string | Buffer {
+  return unencoded ? payload : payload.toString('base64url')
 }

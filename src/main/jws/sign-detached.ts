@@ -6,7 +6,7 @@ import { type AnySignatory, localKey } from './signatory'
 import type { EncodedHeader } from './write-header'
 
 /** @internal The signature alone, in base64url, over a header and a payload that is already as it is to be covered. */
-export function signDetached(key: AnySignatory, header: EncodedHeader, covered: Uint8Array): string {
+export function signDetached(key: AnySignatory, header: EncodedHeader, covered: string | Uint8Array): string {
   const { handle } = localKey(key)
   return encode(callNative(() => native.signMessage(handle, header.algorithm.index, signingInput(header, covered))))
 }
@@ -15,7 +15,7 @@ export function signDetached(key: AnySignatory, header: EncodedHeader, covered: 
 export async function signDetachedAsync(
   key: AnySignatory,
   header: EncodedHeader,
-  covered: Uint8Array,
+  covered: string | Uint8Array,
 ): Promise<string> {
   const input = signingInput(header, covered)
   // The user's function gets a copy of its own, with no neighbours from Node's buffer pool.
@@ -29,7 +29,8 @@ export async function signDetachedAsync(
   return encode(signature)
 }
 
-function signingInput(header: EncodedHeader, covered: Uint8Array): Buffer {
+function signingInput(header: EncodedHeader, covered: string | Uint8Array): Buffer {
+  if (typeof covered === 'string') return Buffer.from(`${header.text}.${covered}`, 'latin1')
   return Buffer.concat([Buffer.from(`${header.text}.`), covered])
 }
 

@@ -48,7 +48,8 @@ function plan(signer: unknown): Plan {
   const unprotected = JSON.parse(writeJson(read.unprotectedHeader ?? {}, 'unprotectedHeader'))
   for (const name of Object.keys(unprotected)) {
     if (name === 'alg' || name === 'crit') throw invalidOption(`${name} must be signed, so it belongs in header`)
-    if (Object.hasOwn(members, name)) throw invalidOption(`${quote(name)} is in more than one header; give it once`)
+    if (Object.hasOwn(members, name) && members[name] !== undefined)
+      throw invalidOption(`${quote(name)} is in more than one header; give it once`)
   }
   const header = encodeHeader(Object.hasOwn(unprotected, 'kid') ? { ...key, kid: undefined } : key, members)
   return { key, header, unprotected, unencoded: isUnencoded(members) }
@@ -61,7 +62,7 @@ function prepare(payload: unknown, signers: unknown, options: unknown) {
   if (plans.some((it) => it.unencoded !== unencoded)) throw invalidOption('the signers must agree on b64')
   const signed = covered(payloadToSign(payload), unencoded)
   const attached = detached ? undefined : { payload: signed.toString() }
-  if (attached !== undefined && unencoded && !signed.equals(Buffer.from(attached.payload))) {
+  if (attached !== undefined && typeof signed !== 'string' && !signed.equals(Buffer.from(attached.payload))) {
     throw invalidOption('with b64: false, JSON holds only a payload that is UTF-8; pass detached: true')
   }
   const finish = (signatures: JwsSignature[]): GeneralJws | FlattenedJws =>
