@@ -1,5 +1,5 @@
 /** `JSON.stringify` leaves a member of this class out. */
-export class Contents {
+class Contents {
   readonly parts: readonly unknown[]
 
   constructor(parts: readonly unknown[]) {

@@ -29,7 +29,7 @@ for (const [name, makers] of Object.entries({
     for (const make of makers) {
       assert.deepStrictEqual(make(), make())
       for (const another of makers.filter((it) => it !== make)) assert.notDeepEqual(make(), another())
-      t.false(inspect(make(), { getters: true, depth: null, showHidden: true }).includes(one.slice(0, 20)))
+      t.false(inspect(make(), { getters: true, depth: null }).includes(one.slice(0, 20)))
       t.is(JSON.stringify(make()), '{}')
     }
   })

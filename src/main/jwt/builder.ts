@@ -1,5 +1,3 @@
-import { inspect } from 'node:util'
-import { Contents } from '../comparable'
 import { describeType } from '../describe'
 import { writeJson } from '../json/write'
 import type { EncryptionKey } from '../jwe'
@@ -12,7 +10,6 @@ import { text } from '../options/values'
 import { claimToWrite, expiryAfter, setClaim } from './claim-writers'
 import { type EncryptOptions, encryptClaims, encryptClaimsAsync } from './encrypt-claims'
 import { JwtHeaders, PLAIN_HEADERS } from './jwt-header'
-import { randomId, saltedDigest } from './random'
 
 /** The options of a {@link JwtBuilder}. */
 export interface JwtBuilderOptions {
@@ -21,12 +18,31 @@ export interface JwtBuilderOptions {
 }
 
 const READERS = { now: optional(clock) }
-const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true }
 
-const defineGetter = (Object.prototype as { __defineGetter__?: unknown }).__defineGetter__ as (
-  name: string,
-  getter: () => Contents,
-) => void
+/** node:crypto is loaded on first use, since that takes nearly as long as loading all of this entry. */
+let nodeCrypto: typeof import('node:crypto') | undefined
+
+function randomId(): string {
+  nodeCrypto ??= require('node:crypto') as typeof import('node:crypto')
+  return nodeCrypto.randomUUID()
+}
+
+/** What a builder has been told. Claims that are to be encrypted may be secret, so it is neither logged nor written. */
+class Draft {
+  readonly claims: Record<string, unknown> = {}
+  header: HeaderInput | undefined
+  lifetime: number | undefined
+  issuedNow = false
+  randomId = false
+
+  toJSON(): undefined {
+    return undefined
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return '[hidden]'
+  }
+}
 
 /**
  * Builds one token, claim by claim. It writes only the claims that it is given, and the last value given for a claim
@@ -38,35 +54,30 @@ const defineGetter = (Object.prototype as { __defineGetter__?: unknown }).__defi
  * ```
  */
 export class JwtBuilder {
-  readonly #claims: Record<string, unknown> = {}
+  /** An own member, so that a test's deep comparison tells two builders apart. */
+  private readonly draft = new Draft()
   readonly #clock: Clock
-  #header: HeaderInput | undefined
-  #lifetime: number | undefined
-  #issuedNow = false
-  #randomId = false
 
   /** Starts with no claims. */
   constructor(options?: JwtBuilderOptions) {
     this.#clock = (options === undefined ? undefined : readOptions('JwtBuilder', options, READERS).now) ?? systemClock
-    // As `makeComparable`, with one getter for all: a builder is made for each token.
-    defineGetter.call(this, 'contents', this.#contents)
   }
 
   /** Sets `sub`. A number is written as a string. */
   subject(subject: string | number | bigint): this {
-    this.#claims.sub = claimToWrite('sub', subject)
+    this.draft.claims.sub = claimToWrite('sub', subject)
     return this
   }
 
   /** Sets `iss`. */
   issuer(issuer: string): this {
-    this.#claims.iss = claimToWrite('iss', issuer)
+    this.draft.claims.iss = claimToWrite('iss', issuer)
     return this
   }
 
   /** Sets `aud` to one audience or a list. */
   audience(audience: string | readonly string[]): this {
-    this.#claims.aud = claimToWrite('aud', audience)
+    this.draft.claims.aud = claimToWrite('aud', audience)
     return this
   }
 
@@ -77,7 +88,7 @@ export class JwtBuilder {
 
   /** Sets `exp` to this long after signing. A negative lifetime makes an expired token. */
   expirationIn(lifetime: Duration): this {
-    this.#lifetime = signedDuration(lifetime, 'expirationIn')
+    this.draft.lifetime = signedDuration(lifetime, 'expirationIn')
     return this
   }
 
@@ -88,7 +99,7 @@ export class JwtBuilder {
 
   /** Sets `iat` to the time of signing. */
   issuedNow(): this {
-    this.#issuedNow = true
+    this.draft.issuedNow = true
     return this
   }
 
@@ -100,17 +111,17 @@ export class JwtBuilder {
   /** Sets `jti`: to `id`, or with no argument to a random UUID. */
   jwtId(id?: string | number | bigint): this {
     if (id !== undefined) return this.claim('jti', id)
-    this.#randomId = true
+    this.draft.randomId = true
     return this
   }
 
   /** Sets any claim. A registered one is checked as by its own method; another that is `undefined` is left out. */
   claim(name: string, value: unknown): this {
     if (typeof name !== 'string') throw invalidOption(`a claim's name must be a string, found ${describeType(name)}`)
-    setClaim(this.#claims, name, claimToWrite(name, value))
-    if (name === 'exp') this.#lifetime = undefined
-    else if (name === 'iat') this.#issuedNow = false
-    else if (name === 'jti') this.#randomId = false
+    setClaim(this.draft.claims, name, claimToWrite(name, value))
+    if (name === 'exp') this.draft.lifetime = undefined
+    else if (name === 'iat') this.draft.issuedNow = false
+    else if (name === 'jti') this.draft.randomId = false
     return this
   }
 
@@ -131,7 +142,7 @@ export class JwtBuilder {
    * `typ: undefined` leaves `typ` out.
    */
   header(members: HeaderInput): this {
-    this.#header = { ...this.#header, ...headerMembers(members, 'the header') }
+    this.draft.header = { ...this.draft.header, ...headerMembers(members, 'the header') }
     return this
   }
 
@@ -152,34 +163,32 @@ export class JwtBuilder {
    * order to know who wrote them.
    */
   encrypt(key: EncryptionKey, options?: EncryptOptions): string {
-    const source = { json: () => this.#json(), sign: (signer: SigningKey) => this.sign(signer), header: this.#header }
+    const source = {
+      json: () => this.#json(),
+      sign: (signer: SigningKey) => this.sign(signer),
+      header: this.draft.header,
+    }
     return encryptClaims(source, key, options)
   }
 
   /** As {@link JwtBuilder.encrypt}. Slow work, or much of it, leaves the event loop. */
   async encryptAsync(key: EncryptionKey, options?: EncryptOptions<AsyncSigningKey>): Promise<string> {
     const signAsync = (signer: AsyncSigningKey): Promise<string> => this.signAsync(signer)
-    return encryptClaimsAsync({ json: () => this.#json(), signAsync, header: this.#header }, key, options)
-  }
-
-  /** A digest, since claims that are to be encrypted may be secret. */
-  #contents(): Contents {
-    const state = [this.#claims, this.#header, this.#lifetime, this.#issuedNow, this.#randomId]
-    return new Contents([saltedDigest(inspect(state, WHOLE))])
+    return encryptClaimsAsync({ json: () => this.#json(), signAsync, header: this.draft.header }, key, options)
   }
 
   #headers(): JwtHeaders {
-    return this.#header === undefined ? PLAIN_HEADERS : new JwtHeaders(this.#header)
+    return this.draft.header === undefined ? PLAIN_HEADERS : new JwtHeaders(this.draft.header)
   }
 
   #json(): string {
-    const claims = this.#claims
-    if (this.#issuedNow || this.#lifetime !== undefined) {
+    const claims = this.draft.claims
+    if (this.draft.issuedNow || this.draft.lifetime !== undefined) {
       const now = Math.floor(this.#clock())
-      if (this.#issuedNow) claims.iat = now
-      if (this.#lifetime !== undefined) claims.exp = expiryAfter(now, this.#lifetime)
+      if (this.draft.issuedNow) claims.iat = now
+      if (this.draft.lifetime !== undefined) claims.exp = expiryAfter(now, this.draft.lifetime)
     }
-    if (this.#randomId) claims.jti = randomId()
+    if (this.draft.randomId) claims.jti = randomId()
     return writeJson(claims, 'the payload')
   }
 }
