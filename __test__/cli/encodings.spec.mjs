@@ -68,6 +68,8 @@ for (const [what, bytes, warning, ending = ''] of [
   ['UTF-16 with no mark', utf16(TEXT), 'UTF-16'],
   ['an empty last line', Buffer.from(`${TEXT}\n`), 'empty line', '\n'],
   ['two lines', Buffer.from(`${TEXT}\r\n${TEXT}`), 'more than one line'],
+  ['a no-break space', Buffer.from(TEXT.replace(' ', '\u00a0')), 'no-break space'],
+  ['a decomposed accent', Buffer.from(`${TEXT}e\u0301`), 'accent'],
   ['Latin-1', Buffer.from(`${TEXT}é`, 'latin1'), 'not UTF-8'],
   ['random bytes that end like a line', RANDOM, 'line ending was dropped', '\n'],
 ]) {

@@ -1,6 +1,6 @@
 import test from 'ava'
 import { Guard, scopes } from 'ferrojwt/http'
-import { auth0, cognito, firebase, keycloak, oidcVerifier } from 'ferrojwt/oidc'
+import { auth0, clerk, cognito, entra, firebase, google, keycloak, oidcVerifier, supabase } from 'ferrojwt/oidc'
 import { testIssuer } from 'ferrojwt/testing'
 import { createLocalJWKSet, jwtVerify } from 'jose'
 
@@ -54,8 +54,18 @@ test('earlier keys outlive a rotation, unless they are withdrawn', async (t) => 
   }
 })
 
-const [POOL, PROJECT] = ['eu-west-1_AbC123', 'shop-1']
-for (const [preset, options, issuer, claims] of [
+const [POOL, PROJECT, TENANT] = ['eu-west-1_AbC123', 'shop-1', 'aaaabbbb-0000-cccc-1111-dddd2222eeee']
+for (const [preset, options, issuer, claims, header = {}] of [
+  [google, { audience: 'api' }, 'https://accounts.google.com'],
+  [supabase, { url: 'https://db.test' }, 'https://db.test/auth/v1', { aud: 'authenticated' }],
+  [entra, { tenantId: TENANT, audience: 'api' }, `https://login.microsoftonline.com/${TENANT}/v2.0`, { tid: TENANT }],
+  [
+    clerk,
+    { domain: 'clerk.test', authorizedParties: 'https://a.test' },
+    'https://clerk.test',
+    { azp: 'https://a.test' },
+    { cat: 'cl_B7d4PD111AAA' },
+  ],
   [auth0, { domain: 'shop.auth0.test', audience: 'api' }, 'https://shop.auth0.test/'],
   [keycloak, { url: 'https://sso.test', realm: 'a', audience: 'api' }, 'https://sso.test/realms/a', { typ: 'Bearer' }],
   [
@@ -68,8 +78,8 @@ for (const [preset, options, issuer, claims] of [
 ]) {
   test(`its fetch stands in for the provider of ${preset.name}()`, async (t) => {
     const { fetch, jwksUrl, token } = testIssuer({ issuer, audience: 'api' })
-    const verifier = preset({ ...options, fetch, ...(preset === firebase && { jwksUrl }) })
-    t.is((await verifier.verifyAsync(token(claims))).sub, 'test-user')
+    const verifier = preset({ ...options, fetch, ...([entra, firebase].includes(preset) && { jwksUrl }) })
+    t.is((await verifier.verifyAsync(token(claims, { header }))).sub, 'test-user')
   })
 }
 

@@ -14,7 +14,10 @@ function surpriseIn(text: string, bytes: Buffer, isSecret: boolean): string | un
   if (/[^\t\n\r -\xff]/.test(text.slice(0, -1))) return undefined
   if (/^[^!-\xff]|[^!-\xff]$/.test(text)) return 'starts or ends with white space, an empty line or a control character'
   if (/[\n\r]/.test(text)) return 'has more than one line'
-  return isSecret && !isUtf8(bytes) ? 'has text that is not UTF-8' : undefined
+  if (!isUtf8(bytes)) return isSecret ? 'has text that is not UTF-8' : undefined
+  const letters = bytes.toString()
+  if (/[^\P{Z} ]|\p{Cf}/u.test(letters)) return 'has a no-break space or another invisible character'
+  return letters === letters.normalize() ? undefined : 'has an accent that is stored apart from its letter'
 }
 
 /**

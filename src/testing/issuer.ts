@@ -16,7 +16,7 @@ export interface TestIssuerOptions {
   readonly issuer?: string
   /** The `aud` of its tokens. Default: `'https://api.test'`. */
   readonly audience?: string | readonly string[]
-  /** Default: `'RS256'`, which every preset accepts. An `'ES256'` key is much quicker to make. */
+  /** Default: `'RS256'`, which most providers use. An `'ES256'` key is much quicker to make. */
   readonly alg?: KeyPairAlgorithm
   /** The clock for its tokens and its verifier. Default: the machine's. */
   readonly now?: Now | undefined
