@@ -83,10 +83,21 @@ for (const [name, eventFor] of Object.entries(EVENTS)) {
 
   test(`${name} throws for an outage or a rate limit, so that nothing is cached`, async (t) => {
     const down = { verifyAsync: () => Promise.reject(new UnavailableError('ERR_KEYS_UNAVAILABLE', 'down')) }
-    await t.throwsAsync(ask('GET /', bearer(), new Guard({ verifier: down })), { code: 'ERR_KEYS_UNAVAILABLE' })
-    const limited = new Guard({ verifier, rateLimit: { limit: 1, per: '1h' } })
+    await t.throwsAsync(ask('GET /', bearer(), new Guard({ verifier: down, onError() {} })), {
+      code: 'ERR_KEYS_UNAVAILABLE',
+    })
+    const open = new Guard({ verifier: down, public: ['/health'], onError() {} })
+    await t.throwsAsync(ask('GET /health', bearer(), open), { code: 'ERR_KEYS_UNAVAILABLE' })
+    const limited = new Guard({ verifier, rateLimit: { limit: 1, per: '1h', name: t.title } })
     t.true(policyAllows(await ask('GET /', bearer(), limited), 'GET /'))
     await t.throwsAsync(ask('GET /', bearer(), limited), { code: 'ERR_RATE_LIMITED' })
+    const openLimited = new Guard({
+      verifier,
+      public: ['/health'],
+      rateLimit: { limit: 1, per: '1h', name: `${name}, public` },
+    })
+    await ask('GET /health', bearer(), openLimited)
+    await t.throwsAsync(ask('GET /health', bearer(), openLimited), { code: 'ERR_RATE_LIMITED' })
   })
 }
 

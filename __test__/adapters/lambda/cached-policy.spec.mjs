@@ -76,6 +76,60 @@ test('a request for an owned object leaves the other routes open, and loads only
   t.false(policyAllows(result, '', arnOf('GET /me').replace('a1b2c3', 'other')), 'another API')
 })
 
+test("the caller's own id passes, however a client spells it", async (t) => {
+  const routes = { '/users/:id': (identity, { params }) => params.id === identity.userId }
+  for (const sub of ['ada+x@example.com', 'auth0|7', '-L9_x', "o'neil", 'YWRh=', 'zoë']) {
+    const result = await ask(new Guard({ verifier, routes }), 'GET /me', bearer({ sub }))
+    for (const id of [sub, encodeURI(sub), encodeURIComponent(sub)])
+      t.true(policyAllows(result, `GET /users/${id}`), id)
+    t.false(policyAllows(result, 'GET /users/bob'))
+  }
+})
+
+test('an id that IAM or a router would read as more opens nothing', async (t) => {
+  const routes = { '/users/:id': (identity, { params }) => params.id === identity.userId }
+  for (const sub of ['*', 'b*', '???', '..', '%62ob', 'bob;', 'x/../bob']) {
+    const result = await ask(new Guard({ verifier, routes }), 'GET /me', bearer({ sub }))
+    for (const id of ['bob', '%62ob', 'bob;', 'x/../bob']) t.false(policyAllows(result, `GET /users/${id}`), sub)
+  }
+})
+
+test("a path that has the stage's name in it is not taken for another", async (t) => {
+  const result = await ask(new Guard({ verifier, routes: { '/admin/*rest': no } }), 'GET /me', bearer())
+  for (const path of ['/prod/user/Alice', '/prod/GET/admin', '/a/prod/abc/admin']) {
+    t.true(policyAllows(result, `GET ${path}`), path)
+  }
+  t.false(policyAllows(result, 'GET /Admin'))
+})
+
+const groups = (length) => Array.from({ length }, (_, i) => `${String(i).padStart(8, '0')}-1111-2222-3333-444444444444`)
+
+test('a large context gives way before the policy does', async (t) => {
+  const guard = new Guard({ verifier, routes: { '/admin/*rest': no } })
+  const plain = await ask(guard, 'GET /me', bearer())
+  for (const roles of [groups(120), groups(200)]) {
+    const result = await ask(guard, 'GET /me', bearer({ roles, scope: 'a' }))
+    t.true(sizeOf(result) <= 8000)
+    t.deepEqual(result.policyDocument, plain.policyDocument)
+    t.deepEqual(result.context, { userId: 'alice', scopes: '["a"]', permissions: '[]', omitted: '["roles"]' })
+  }
+  const roomy = await ask(new Guard({ verifier }), 'GET /me', bearer({ roles: groups(120) }))
+  t.deepEqual(JSON.parse(roomy.context.roles), groups(120))
+})
+
+test('a result fits whatever the token has in it', async (t) => {
+  const guard = new Guard({ verifier, routes: { '/admin/*rest': no } })
+  const long = 'é'.repeat(4500)
+  const principals = new Set()
+  for (const claims of [{ sub: `${long}1` }, { sub: `${long}2` }, { name: long }]) {
+    const result = await ask(guard, 'GET /me', bearer(claims))
+    t.true(sizeOf(result) <= 8000)
+    t.deepEqual([policyAllows(result, 'GET /other'), policyAllows(result, 'GET /admin')], [true, false])
+    principals.add(result.principalId)
+  }
+  t.is(principals.size, 3)
+})
+
 const NOUNS = 'orders users invoices products reports teams projects webhooks payments tickets'.split(' ')
 const crud = (nouns) =>
   Object.fromEntries(

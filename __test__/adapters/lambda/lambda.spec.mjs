@@ -1,8 +1,8 @@
 import test from 'ava'
 import { Guard } from 'ferrojwt/http'
-import { withAuth } from 'ferrojwt/lambda'
-import { bearer, verifier } from '../../support/access-tokens.mjs'
-import { httpEvent, restEvent } from '../../support/gateway.mjs'
+import { metadataHandler, withAuth } from 'ferrojwt/lambda'
+import { bearer, tokenFor, verifier } from '../../support/access-tokens.mjs'
+import { balancerEvent, connectEvent, httpEvent, oldHttpEvent, restEvent } from '../../support/gateway.mjs'
 
 const ok = async () => ({ statusCode: 200 })
 const guard = new Guard({ verifier, public: ['/health'], routes: { '/admin/*rest': () => false } })
@@ -13,6 +13,8 @@ const GATEWAYS = {
   'an HTTP proxy route in a named stage': (request) => httpEvent(viaProxy(request)),
   'the $default route in a named stage': httpEvent,
   'the $default route in the $default stage': (request) => httpEvent({ ...request, stage: '$default' }),
+  'the $default route in format 1.0': oldHttpEvent,
+  'a load balancer': balancerEvent,
 }
 
 for (const [name, eventFor] of Object.entries(GATEWAYS)) {
@@ -68,4 +70,57 @@ test('an event that is no HTTP request never reaches the handler', async (t) => 
   for (const event of [undefined, null, 'ping', { Records: [] }]) {
     await t.throwsAsync(withAuth(guard, ok)(event), { code: 'ERR_OPTION_INVALID' })
   }
+})
+
+test('in format 1.0, a policy holds on the $default route under any base path', async (t) => {
+  const status = async (path, basePath) =>
+    (await withAuth(guard, ok)(oldHttpEvent({ method: 'GET', path, basePath, headers: bearer() }))).statusCode
+  for (const basePath of ['/shop', '/v1/shop/eu', `/${'x'.repeat(300)}`]) {
+    t.deepEqual([await status('/admin/users', basePath), await status('/orders', basePath)], [403, 200])
+  }
+  t.is(await status('/groups/admin', ''), 200, "the gateway's own domain has no base path")
+})
+
+test('a base path that is not known opens no public route', async (t) => {
+  const event = oldHttpEvent({ method: 'GET', path: '/orders/health', basePath: '/shop' })
+  t.is((await withAuth(guard, ok)(event)).statusCode, 401)
+})
+
+test("a refusal has the form of the load balancer's event", async (t) => {
+  const refusal = (multiValue) => withAuth(guard, ok)(balancerEvent({ method: 'GET', path: '/', multiValue }))
+  t.like(await refusal(true), { statusCode: 401, multiValueHeaders: { 'www-authenticate': ['Bearer realm="api"'] } })
+  t.like(await refusal(false), { multiValueHeaders: undefined, headers: { 'www-authenticate': 'Bearer realm="api"' } })
+})
+
+test("errorReply's cookies go where each format has room for them", async (t) => {
+  const cookies = ['a=; Max-Age=0', 'b=; Max-Age=0']
+  const errorReply = () => ({ status: 302, headers: { location: '/login', 'set-cookie': cookies } })
+  const refusal = (eventFor, more) =>
+    withAuth(new Guard({ verifier, errorReply }), ok)(eventFor({ method: 'GET', path: '/', ...more }))
+  const common = { statusCode: 302, headers: { location: '/login' }, body: '' }
+  t.deepEqual(await refusal(httpEvent), { ...common, cookies })
+  t.deepEqual(await refusal(restEvent), { ...common, multiValueHeaders: { 'set-cookie': cookies } })
+  t.deepEqual((await refusal(balancerEvent, { multiValue: true })).multiValueHeaders['set-cookie'], cookies)
+  t.is((await refusal(balancerEvent)).headers['set-cookie'], cookies[0])
+})
+
+test('a token is read from the query of every kind of event, and other values cannot pose as it', async (t) => {
+  const handler = withAuth(new Guard({ verifier, from: { query: 'access_token' } }), ok)
+  const token = tokenFor()
+  const onConnect = ({ path }) => connectEvent({ query: path.slice(2) })
+  for (const eventFor of [restEvent, httpEvent, oldHttpEvent, balancerEvent, onConnect]) {
+    const status = async (query) => (await handler(eventFor({ method: 'GET', path: `/?${query}` }))).statusCode
+    t.is(await status(`a=%23%25&access_token=${token}`), 200)
+    t.is(await status(`a=%26access_token%3D${token}`), 401)
+  }
+  const twice = restEvent({ method: 'GET', path: `/?access_token=x&access_token=${token}` })
+  t.is((await handler(twice)).statusCode, 401)
+})
+
+test('metadataHandler serves the resource metadata', async (t) => {
+  const resourceMetadata = { resource: 'https://api.example', authorizationServers: ['https://auth.example'] }
+  const { body } = await metadataHandler(new Guard({ verifier, resourceMetadata }))(
+    httpEvent({ method: 'GET', path: '/' }),
+  )
+  t.like(JSON.parse(body), { resource: 'https://api.example', authorization_servers: ['https://auth.example'] })
 })

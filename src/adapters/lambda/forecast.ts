@@ -4,18 +4,19 @@ import { enforce, type PolicyRequest } from '../../http/policy'
 import { matchRoutes, type Route } from '../../http/route-table'
 import { encodePath } from '../../http/target'
 import { AccessError } from '../../main/errors'
-import { type ClosedRoute, GATEWAY_METHODS } from './resources'
 
-/** What a guard would say to the requests that a caller has not made yet. */
-export interface Forecast {
-  readonly closed: readonly ClosedRoute[]
-  /** Single requests for those routes, as `METHOD/path`, that pass all the same. */
-  readonly passing: readonly string[]
+/** The methods that API Gateway routes. */
+export const GATEWAY_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+
+/** An entry of `routes`, with the methods for which a caller does not pass it. */
+export interface ClosedRoute {
+  readonly route: Route
+  readonly methods: readonly string[]
 }
 
 const MOST_IDS = 32
-/** An id that is one segment to every router, and plain text to IAM. */
-const PLAIN_ID = /^\w[\w.@|:~-]{0,127}$/
+/** An id that is one and the same segment to every router, however often it is decoded. */
+const PLAIN_ID = /^[^\s/\\;%#?\p{Surrogate}]{1,128}$/u
 
 /** Asks a route's policies about a request of which only `known` is known. One that reads anything else fails. */
 async function ask(guard: Guard, route: Route, identity: Identity, known: Partial<PolicyRequest>) {
@@ -35,17 +36,16 @@ async function ask(guard: Guard, route: Route, identity: Identity, known: Partia
   return { passes, read }
 }
 
-/** The methods for which the route is closed, and those of them for which its parameters could open it. */
+/** The methods for which the route is closed, and whether its parameters could open it. */
 async function judge(guard: Guard, route: Route, identity: Identity) {
   const all = route.methods ?? GATEWAY_METHODS
   const first = await ask(guard, route, identity, {})
   const verdicts = await Promise.all(
     all.map((method) => (first.read.has('method') ? ask(guard, route, identity, { method }) : first)),
   )
-  const methods = all.filter((_, index) => !verdicts[index]?.passes)
   // `owner` reads the method first. Its loader is not sent to look for objects that nobody has asked for.
-  const byParams = first.read.has('params') && first.read.size === 1 ? methods : []
-  return { route, methods, byParams }
+  const byParams = first.read.has('params') && first.read.size === 1
+  return { route, methods: all.filter((_, index) => !verdicts[index]?.passes), byParams }
 }
 
 /** The paths of a route with one parameter, for each id. */
@@ -55,31 +55,32 @@ function pathsFor({ tokens }: Route, ids: readonly string[]): string[] {
   return ids.map((id) => tokens.map((token) => (token.type === 'text' ? encodePath(token.value) : id)).join(''))
 }
 
-/** The ids that the token itself names: its user's, and those in scopes such as `orders:7:read`. */
+/** The ids that the token names, its user's and those in scopes such as `orders:7:read`, as clients spell them. */
 function idsOf({ userId, scopes }: Identity): string[] {
   const named = [userId, ...scopes.map((scope) => /^[^:]+:([^:]+):[^:]+$/.exec(scope)?.[1])]
   const ids = [...new Set(named)].filter((id): id is string => id !== undefined && PLAIN_ID.test(id))
-  return ids.slice(0, MOST_IDS).flatMap((id) => [...new Set([id, encodeURIComponent(id)])])
+  return ids.slice(0, MOST_IDS).flatMap((id) => [...new Set([id, encodeURI(id), encodeURIComponent(id)])])
 }
 
-/** Finds the entries of `routes` that are closed to this caller, by asking their policies ahead of any request. */
-export async function forecast(guard: Guard, identity: Identity): Promise<Forecast> {
+/**
+ * What a guard would say to the requests that a caller has not made yet: the entries of `routes` that are `closed`,
+ * and single requests for them, as `METHOD/path`, that are `passing` all the same.
+ */
+export async function forecast(guard: Guard, identity: Identity) {
   const verdicts = await Promise.all(guard.settings.routes.map((route) => judge(guard, route, identity)))
   const closed = verdicts.filter(({ methods }) => methods.length > 0)
   const passes = async (method: string, path: string) => {
-    const rivals = closed.filter(({ methods }) => methods.includes(method))
-    const routes = rivals.map(({ route }) => route)
-    for (const { route, params } of matchRoutes(routes, { method, path, headers: {} })) {
-      const depends = rivals.some((rival) => rival.route === route && rival.byParams.length > 0)
-      if (!depends || params === undefined) return false
-      if (!(await ask(guard, route, identity, { method, params })).passes) return false
+    for (const { route, byParams } of closed.filter(({ methods }) => methods.includes(method))) {
+      for (const { params } of matchRoutes([route], { method, path: encodePath(path), headers: {} })) {
+        if (!(byParams && params && (await ask(guard, route, identity, { method, params })).passes)) return false
+      }
     }
     return true
   }
   const ids = idsOf(identity)
-  const tries = closed.flatMap(({ route, byParams }) =>
-    pathsFor(route, ids).flatMap((path) =>
-      byParams.map(async (method) => ((await passes(method, path).catch(() => false)) ? [method + path] : [])),
+  const tries = closed.flatMap(({ route, methods, byParams }) =>
+    pathsFor(route, byParams ? ids : []).flatMap((path) =>
+      methods.map(async (method) => ((await passes(method, path).catch(() => false)) ? [method + path] : [])),
     ),
   )
   return { closed, passing: (await Promise.all(tries)).flat() }

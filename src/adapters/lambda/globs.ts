@@ -1,7 +1,4 @@
-/**
- * Matches an IAM glob. It goes back only to the last `*`, so no text can make it slow.
- * A `*` in the text matches only another, so that this also tells whether one glob covers another.
- */
+/** Matches an IAM glob. It goes back only to the last `*`, so no text can make it slow. */
 export function matchesGlob(glob: string, text: string): boolean {
   let g = 0
   let star = -1
@@ -10,7 +7,7 @@ export function matchesGlob(glob: string, text: string): boolean {
     if (glob[g] === '*') {
       star = g++
       resume = t
-    } else if (glob[g] === text[t] || (glob[g] === '?' && text[t] !== '*')) {
+    } else if (glob[g] === text[t] || glob[g] === '?') {
       g++
       t++
     } else if (star === -1) return false
@@ -22,15 +19,10 @@ export function matchesGlob(glob: string, text: string): boolean {
   return /^\**$/.test(glob.slice(g))
 }
 
-/** Far more than fit in a result. Looking for the globs that others cover takes the square of their number. */
-const MOST_GLOBS = 400
-
-/** The globs without those that another of them, or one in `covering`, makes needless. */
-export function fewest(globs: Iterable<string>, covering: readonly string[] = []): string[] {
-  const distinct = [...new Set([...globs].map((glob) => glob.replace(/\*+/g, '*')))]
-  if (distinct.length + covering.length > MOST_GLOBS) return distinct
-  const isCovered = (glob: string) =>
-    covering.some((other) => matchesGlob(other, glob)) ||
-    distinct.some((other) => other !== glob && matchesGlob(other, glob))
-  return distinct.filter((glob) => !isCovered(glob))
+/** The globs without repeats, and without those that start as another does up to its final `*`. */
+export function fewest(globs: readonly string[]): string[] {
+  const distinct = new Set(globs)
+  const goesOn = (glob: string) =>
+    [...glob.matchAll(/\*./g)].some(({ index }) => distinct.has(glob.slice(0, index + 1)))
+  return [...distinct].filter((glob) => !goesOn(glob) && !distinct.has(`${glob}*`))
 }

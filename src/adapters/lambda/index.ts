@@ -1,30 +1,31 @@
 import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
 import { type JwksHandlerOptions, jwksReplier } from '../../http/jwks-reply'
+import { metadataReplier } from '../../http/metadata-reply'
 import { type Policy, readPolicyList } from '../../http/policy'
-import type { Reply } from '../../http/reply'
 import type { Jwks } from '../../main/keys/jwks'
 import type { KeyRing } from '../../main/keys/key-ring'
 import { callback } from '../../main/options/values'
 import { fromEvent, type GatewayEvent } from './event'
+import { type GatewayResult, toResult } from './result'
 
-export { type AuthorizerEvent, type AuthorizerResult, authorizer } from './authorizer'
+export type { AuthorizerOptions, AuthorizerResult, SimpleAuthorizerResult } from './authorizer'
+export { authorizer } from './authorizer'
+export type { AuthorizerEvent } from './authorizer-event'
 export type { GatewayEvent } from './event'
+export type { GatewayResult } from './result'
 
-/** A response in the form that both payload formats take. */
-export interface GatewayResult {
-  statusCode: number
-  headers: Record<string, string>
-  body: string
+/** An event that has been through {@link withAuth}. */
+export type AuthEvent<Event = GatewayEvent> = Event & {
+  /** The gateway's own, and the caller. */
+  requestContext: {
+    /** The caller. `undefined` where the request is anonymous. */
+    user: Identity | undefined
+  }
 }
 
-/** An event that has been through {@link withAuth}. `user` is `undefined` where the request is anonymous. */
-export type AuthEvent<Event = GatewayEvent> = Event & { requestContext: { user: Identity | undefined } }
-
-const toResult = ({ status, headers, body }: Reply): GatewayResult => ({ statusCode: status, headers, body })
-
 /**
- * Wraps an async handler of API Gateway proxy events, format 1.0 or 2.0, and sets `event.requestContext.user`.
+ * Wraps an async handler of API Gateway, a function URL or a load balancer, and sets `event.requestContext.user`.
  * Patterns are the API's own paths, without stage or base path. `policies` see `event.pathParameters`.
  *
  * ```ts
@@ -48,7 +49,7 @@ export function withAuth<Event extends GatewayEvent = GatewayEvent, Result = unk
     try {
       user = (await guard.admit(incoming, all)).identity
     } catch (error) {
-      return toResult(guard.reply(error, incoming))
+      return toResult(guard.refuse(error, incoming), event)
     }
     // Always written, so that a `user` that came with the event is never believed.
     return handler(Object.assign(event, { requestContext: { ...event.requestContext, user } }), ...rest)
@@ -67,5 +68,17 @@ export function jwksHandler(
   options?: JwksHandlerOptions,
 ): (event: GatewayEvent) => Promise<GatewayResult> {
   const reply = jwksReplier(keys, options)
-  return async (event) => toResult(reply(fromEvent(event)))
+  return async (event) => toResult(reply(fromEvent(event)), event)
+}
+
+/**
+ * Serves the guard's `resourceMetadata` (RFC 9728).
+ *
+ * ```ts
+ * export const handler = metadataHandler(guard)
+ * ```
+ */
+export function metadataHandler(guard: Guard): (event: GatewayEvent) => Promise<GatewayResult> {
+  const reply = metadataReplier(guard)
+  return async (event) => toResult(reply(fromEvent(event)), event)
 }
