@@ -76,7 +76,7 @@ for (const [title, source, headers, expected] of CASES) {
 test('the context is refused for a bad token, and for none unless the endpoint is optional', async (t) => {
   for (const request of [requestFor('POST /graphql', bearer({ exp: 1 })), requestFor('POST /other')]) {
     const error = await t.throwsAsync(authContext(guard)(request), { instanceOf: GraphQLError })
-    t.deepEqual({ ...error.extensions }, { code: 'UNAUTHENTICATED', http: { status: 401 } })
+    t.like(error.extensions, { code: 'UNAUTHENTICATED', http: { status: 401 } })
     t.is(error.originalError, undefined)
   }
 })
@@ -120,6 +120,35 @@ test('a resolver is not made without a policy', (t) => {
   }
 })
 
-test('a policy given to authContext is an error, not ignored', (t) => {
-  t.throws(() => authContext(new Guard({ verifier }), () => false), { code: 'ERR_OPTION_INVALID' })
+test('authContext takes policies, which hold on an optional endpoint too', async (t) => {
+  const context = (headers) => authContext(guard, scopes.all('a'))(requestFor('POST /graphql', headers))
+  t.is((await context(bearer({ scope: 'a' }))).auth.userId, 'alice')
+  t.is((await t.throwsAsync(context(bearer()))).extensions.code, 'FORBIDDEN')
+  t.is((await t.throwsAsync(context({}))).extensions.code, 'UNAUTHENTICATED')
+  t.throws(() => authContext(guard, undefined), { code: 'ERR_OPTION_INVALID' })
+})
+
+test('a schema that has a path of its own is not held to the policy of another', async (t) => {
+  const routes = { '/graphql': () => false, '/admin/graphql': () => false, '/api': () => false }
+  const context = authContext(new Guard({ verifier, routes, optional: ['/public/graphql'] }))
+  t.is((await context(requestFor('POST /public/graphql'))).auth, undefined)
+  t.is((await context(requestFor('POST /api/gql', bearer()))).auth.userId, 'alice')
+})
+
+test("a socket's token may be in the connectionParams of graphql-ws", async (t) => {
+  const request = requestFor('GET /graphql', { upgrade: 'websocket' })
+  const context = (connectionParams, other = guard) => authContext(other)({ extra: { request }, connectionParams })
+  const { authorization } = bearer()
+  for (const params of [
+    { authorization },
+    { token: authorization.slice(7) },
+    { headers: { Authorization: authorization } },
+  ]) {
+    t.is((await context(params)).auth.userId, 'alice')
+  }
+  t.is((await context({})).auth, undefined)
+  for (const token of ['x', ['x'], {}])
+    t.is((await t.throwsAsync(context({ token }))).extensions.code, 'UNAUTHENTICATED')
+  const closed = new Guard({ verifier, routes: { '/graphql': () => false } })
+  t.is((await t.throwsAsync(context({ authorization }, closed))).extensions.code, 'FORBIDDEN')
 })

@@ -1,17 +1,17 @@
 import type { IncomingMessage } from 'node:http'
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
-import { recall } from '../../http/admission'
-import { fromFetch } from '../../http/fetch-request'
-import { type Admission, type Guard, readGuard, refusePolicies } from '../../http/guard'
+import { type Guard, readGuard } from '../../http/guard'
 import type { Identity } from '../../http/identity'
-import { fromNode } from '../../http/node-request'
-import { enforce, type Policy, readPolicies } from '../../http/policy'
-import { RequestView, textParams } from '../../http/policy-request'
-import { refusalFor } from '../../http/reply'
-import { type GuardRequest, type Incoming, readRequest } from '../../http/request'
+import { type Policy, readPolicies, readPolicyList } from '../../http/policy'
+import type { GuardRequest } from '../../http/request'
 import { TokenError } from '../../main/errors'
 import { invalidOption } from '../../main/options/read'
 import { callback } from '../../main/options/values'
+import { type Arrival, arrivalOf, isSocket, receive } from './arrival'
+import type { Caller } from './caller'
+import { allowField } from './field'
+import { partRefusal, requestRefusal, type Wording } from './refusal'
+import { isStream, whileConfirmed } from './stream'
 
 /** What {@link authContext} puts in the context. Spread it into your own. */
 export type AuthContext = {
@@ -21,69 +21,63 @@ export type AuthContext = {
 
 type AnyRequest = IncomingMessage | Request | GuardRequest
 
-/** A request, or what a server passes to its context function: `{ req }`, `{ request }` or `{ raw }`. */
-export type ContextInput = AnyRequest | { req: AnyRequest } | { request: AnyRequest } | { raw: AnyRequest }
-
-/** The `extensions.code` of an error, by HTTP status. */
-const CODES: Record<number, string> = {
-  401: 'UNAUTHENTICATED',
-  403: 'FORBIDDEN',
-  429: 'RATE_LIMITED',
-  503: 'UNAVAILABLE',
-}
+/**
+ * A request, or what a server passes to its context function: `{ req }`, `{ request }`, `{ raw }`, or the
+ * `{ extra: { request }, connectionParams }` of graphql-ws.
+ */
+export type ContextInput =
+  | AnyRequest
+  | { req: AnyRequest }
+  | { request: AnyRequest }
+  | { raw: AnyRequest }
+  | { extra: { request: AnyRequest }; connectionParams?: unknown }
 
 /** By identity, which survives however a server or a program copies the context. */
-const admissions = new WeakMap<Identity, Admission>()
+const callers = new WeakMap<Identity, Caller>()
 
-/** Without `originalError`, which servers print, or take as a reason to mask the error. */
-function toGraphqlError(error: unknown, failsRequest: boolean): GraphQLError {
-  const { status, body } = refusalFor(error)
-  const extensions = { code: CODES[status] ?? 'INTERNAL_SERVER_ERROR', ...(failsRequest && { http: { status } }) }
-  return new GraphQLError(body.error_description, { extensions })
-}
-
-function translate(input: unknown): { incoming: Incoming; earlier: Admission | undefined } {
-  const given = (input ?? {}) as Record<string, Record<string, unknown> | undefined>
-  // Node's request comes first: it is the one that an adapter in front has marked.
-  const candidates = [given, given.raw, given.req?.raw, given.req, given.request] as (object | undefined)[]
-  const requests = candidates.filter((each) => typeof each === 'object' && each !== null) as object[]
-  const node = requests.find((each) => 'rawHeaders' in each) as IncomingMessage | undefined
-  if (node !== undefined) return { incoming: fromNode(node), earlier: recall(node) }
-  const web = requests.find((each) => 'url' in each && 'clone' in each) as Request | undefined
-  if (web !== undefined) return { incoming: fromFetch(web, web), earlier: recall(web) }
-  return { incoming: readRequest(requests.find((each) => 'headers' in each)), earlier: undefined }
-}
+const toError = ({ message, extensions }: Wording) => new GraphQLError(message, { extensions })
 
 /**
- * Makes a context function, for Apollo Server, Yoga, graphql-http or your own call of `graphql()`. It rejects with a
- * `GraphQLError` unless the request passes the guard; list the endpoint as `optional` to have anonymous fields.
+ * Makes a context function, for Apollo Server, Yoga, graphql-http, graphql-ws or your own call of `graphql()`.
+ * It rejects with a `GraphQLError` unless the request passes the guard and these `policies`, whatever its path.
+ * To have anonymous fields, give no policies and list the endpoint as `optional`.
  *
  * ```ts
- * const context = authContext(guard)
- * await graphql({ schema, source, contextValue: await context(req) })
+ * const yoga = createYoga({ schema, context: authContext(guard, roles.any('staff')) })
  * ```
  */
-export function authContext(guard: Guard): (input: ContextInput) => Promise<AuthContext>
-export function authContext(guard: Guard, ...extra: unknown[]): (input: ContextInput) => Promise<AuthContext> {
+export function authContext(guard: Guard, ...policies: Policy[]): (input: ContextInput) => Promise<AuthContext> {
   readGuard(guard, 'authContext')
-  refusePolicies(extra, 'authContext', 'authorized')
-  return async (input) => {
-    const { incoming, earlier } = translate(input)
+  const all = readPolicyList(policies, 'a policy')
+  /** Yoga makes a context for each operation of a batch. */
+  const verdicts = new WeakMap<object, Promise<Identity | undefined>>()
+
+  async function identify(arrival: Arrival): Promise<Identity | undefined> {
     try {
-      const isJudged = earlier?.guard === guard && earlier.request.path === incoming.path
-      const admission = isJudged ? earlier : await guard.admit(incoming, [], earlier)
-      if (admission.identity !== undefined) admissions.set(admission.identity, admission)
-      return { auth: admission.identity }
+      const caller = await receive(guard, arrival, all)
+      const { identity } = caller.admission
+      if (identity !== undefined) callers.set(identity, caller)
+      return identity
     } catch (error) {
-      guard.report(error, incoming.raw)
-      throw toGraphqlError(error, true)
+      throw toError(requestRefusal(guard, error, arrival.incoming))
     }
+  }
+
+  return async (input) => {
+    const arrival = arrivalOf(guard, input)
+    const { holder } = arrival
+    if (holder === undefined || isSocket(arrival)) return { auth: await identify(arrival) }
+    if (!verdicts.has(holder)) verdicts.set(holder, identify(arrival))
+    return { auth: await verdicts.get(holder) }
   }
 }
 
 /**
  * Lets a resolver run only for a caller who passes `policy`. The policy sees the field's scalar arguments as
  * `params`, the method POST in a mutation and GET otherwise, and `{ source, args, context, info }` as `raw`.
+ *
+ * Around a `subscribe`, it also ends the subscription: no event is sent after the token has expired, or more than five
+ * seconds after it was revoked or its user deactivated.
  *
  * ```ts
  * const resolvers = { Query: { order: authorized(resource('orders', 'read', 'id'), (_, { id }) => orders.find(id)) } }
@@ -100,23 +94,20 @@ export function authorized<Source, Args, Context extends AuthContext, Result>(
       throw invalidOption('authorized wraps a (source, args, context, info) resolver, not a function of a rootValue')
     }
     const auth = context?.auth
-    if (auth === undefined) throw toGraphqlError(new TokenError('ERR_TOKEN_MISSING', 'no access token'), false)
-    const admission = admissions.get(auth)
-    if (admission === undefined) throw invalidOption('context.auth must be the one that authContext gave')
-    const { guard, request } = admission
-    try {
-      // A subscription's context outlives its token.
-      if (auth.claims.isExpired()) throw new TokenError('ERR_TOKEN_EXPIRED', 'the access token has expired')
-      // The HTTP method says nothing here: a query may be a POST, and some servers run a mutation for a GET.
-      const method = info.operation.operation === 'mutation' ? 'POST' : 'GET'
-      const field = { ...request, method, raw: { source, args, context, info } }
-      const scalars = Object.entries(args ?? {}).filter(([, value]) => !Array.isArray(value))
-      const view = new RequestView(field, textParams(Object.fromEntries(scalars)))
-      await enforce(policies, auth, view, guard.settings.timeout)
-    } catch (error) {
-      guard.report(error, request.raw)
-      throw toGraphqlError(error, false)
+    if (auth === undefined) throw toError(partRefusal(new TokenError('ERR_TOKEN_MISSING', 'no access token')))
+    const caller = callers.get(auth)
+    if (caller === undefined) throw invalidOption('context.auth must be the one that authContext gave')
+    const refusal = (error: unknown) => {
+      caller.admission.guard.report(error, caller.admission.request.raw)
+      return toError(partRefusal(error))
     }
-    return await resolver(source, args, context as Context & { auth: Identity }, info)
+    try {
+      await allowField(caller, policies, { source, args, context, info })
+    } catch (error) {
+      throw refusal(error)
+    }
+    const result = await resolver(source, args, context as Context & { auth: Identity }, info)
+    const isSubscribing = info.operation.operation === 'subscription' && info.path.prev === undefined
+    return isSubscribing && isStream(result) ? (whileConfirmed(result, caller, refusal) as Awaited<Result>) : result
   }
 }

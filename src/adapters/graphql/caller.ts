@@ -1,0 +1,51 @@
+import { checkTime } from '../../http/access-token'
+import type { Admission } from '../../http/admission'
+import { enforce, type Policy, type PolicyRequest } from '../../http/policy'
+import { RequestView } from '../../http/policy-request'
+import { refusalFor } from '../../http/reply'
+import { TokenError } from '../../main/errors'
+
+/** How long the word of the verifier and of `isRevoked` holds on a connection, in milliseconds. */
+const CONFIRMED_FOR = 5_000
+/** How often they are asked about a connection on which nothing happens. */
+const QUIET_INTERVAL = 60_000
+
+/** A request or a connection that has passed, and the fields, events and messages that follow on it. */
+export class Caller {
+  readonly admission: Admission
+  #confirmedAt = Date.now()
+  #confirmation: Promise<void> | undefined
+
+  constructor(admission: Admission) {
+    this.admission = admission
+  }
+
+  /** Rejects if the token has expired, or if it would no longer have passed five seconds ago. */
+  async confirm(): Promise<void> {
+    const { guard, identity } = this.admission
+    if (identity === undefined) return
+    checkTime(identity.claims)
+    // Either way, since the clock can be set back.
+    if (Math.abs(Date.now() - this.#confirmedAt) >= CONFIRMED_FOR) {
+      this.#confirmedAt = Date.now()
+      this.#confirmation = guard.recheck(this.admission)
+    }
+    await this.#confirmation
+  }
+
+  /** Calls `end` within a minute of the token's ceasing to pass; an outage is not that. Returns what stops it. */
+  watch(end: (error: unknown) => void): () => void {
+    const check = () => this.confirm().catch((error: unknown) => refusalFor(error).status === 503 || end(error))
+    const timer = setInterval(check, QUIET_INTERVAL)
+    timer.unref?.()
+    return () => clearInterval(timer)
+  }
+
+  /** Rejects unless these policies allow one field or message, which they see as a request of its own. */
+  async allow(policies: readonly Policy[], { method, params, raw }: Pick<PolicyRequest, 'method' | 'params' | 'raw'>) {
+    const { guard, request, identity } = this.admission
+    if (identity === undefined) throw new TokenError('ERR_TOKEN_MISSING', 'the request has no access token')
+    checkTime(identity.claims)
+    await enforce(policies, identity, new RequestView({ ...request, method, raw }, params), guard.settings.timeout)
+  }
+}
