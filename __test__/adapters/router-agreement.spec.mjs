@@ -1,3 +1,4 @@
+import { unescape as decode } from 'node:querystring'
 import test from 'ava'
 import express5 from 'express'
 import express4 from 'express4'
@@ -7,9 +8,11 @@ import { authenticate } from 'ferrojwt/express'
 import { authPlugin } from 'ferrojwt/fastify'
 import { honoAuth } from 'ferrojwt/fetch'
 import { Guard } from 'ferrojwt/http'
+import { withAuth } from 'ferrojwt/lambda'
 import { Hono } from 'hono'
 import { match } from 'path-to-regexp'
 import { bearer, verifier } from '../support/access-tokens.mjs'
+import { balancerEvent, httpEvent, oldHttpEvent, restEvent } from '../support/gateway.mjs'
 import { serveFastify, serveFetch, serveListener } from '../support/raw-http.mjs'
 
 // The routers are the oracle: whichever handler one runs, that handler's rule must have been applied, with the
@@ -68,21 +71,80 @@ const onHono = (options) => (guard, prefix, handle) => {
 }
 
 /** The usual hand-written router, which resolves dot segments and takes `//a/b` for the host a. */
+function urlParser(prefix, handle) {
+  const matchers = ROUTES.map((route) => match(prefix + route.path))
+  return (url, identity) => {
+    let found = []
+    try {
+      found = matchers.map((matcher) => matcher(new URL(url, 'http://localhost').pathname))
+    } catch {}
+    const index = found.findIndex(Boolean)
+    const { id, rest } = found[index]?.params ?? {}
+    return index === -1 ? '' : handle(ROUTES[index], identity, { id, rest: rest?.join('/') })
+  }
+}
+
 function onUrlParser(guard, prefix, handle) {
   const middleware = authenticate(guard)
-  const matchers = ROUTES.map((route) => match(prefix + route.path))
-  return serveListener((req, res) =>
-    middleware(req, res, () => {
-      let found = []
-      try {
-        found = matchers.map((matcher) => matcher(new URL(req.url, 'http://localhost').pathname))
-      } catch {}
-      const index = found.findIndex(Boolean)
-      const { id, rest } = found[index]?.params ?? {}
-      res.end(index === -1 ? '' : handle(ROUTES[index], req.auth, { id, rest: rest?.join('/') }))
-    }),
-  )
+  const route = urlParser(prefix, handle)
+  return serveListener((req, res) => middleware(req, res, () => res.end(route(req.url, req.auth))))
 }
+
+/** A gateway, which answers 400 to a target that is not a path, or that it cannot decode. */
+const gateway = (invoke) => ({
+  async send(method, target, headers) {
+    const path = target.replace(/[?#].*/s, '')
+    try {
+      decodeURIComponent(path)
+    } catch {
+      return { status: 400 }
+    }
+    return { status: path.startsWith('/') ? (await invoke({ method, path, headers })).statusCode : 400 }
+  },
+  close() {},
+})
+
+/** One function for every path, with a router of its own, which is given `pathOf(event)`. */
+const onOneFunction = (eventFor, pathOf) => (guard, prefix, handle) => {
+  const route = urlParser(prefix, handle)
+  const handler = withAuth(guard, (event) => ({
+    statusCode: 200,
+    body: route(pathOf(event), event.requestContext.user),
+  }))
+  return gateway((request) => handler(eventFor(request)))
+}
+
+const onProxy = (eventFor, settings) =>
+  onOneFunction(
+    (request) => eventFor({ ...request, ...settings, resource: '/{proxy+}', params: { proxy: request.path.slice(1) } }),
+    (event) => `/${event.pathParameters.proxy}`,
+  )
+
+/** The gateway is the router. */
+const onResources = (eventFor, settings) => (guard, _, handle) => {
+  const matchers = ROUTES.map(({ path }) => match(path, { decode: false, sensitive: true }))
+  return gateway((request) => {
+    // An HTTP API decodes first.
+    const path =
+      eventFor === restEvent
+        ? request.path
+        : request.path.replace(/%(?:3\d|[4-7][\da-f])/gi, (found) => decode(found).match(/\w/)?.[0] ?? found)
+    const found = matchers.map((matcher) => matcher(path))
+    const index = found.findIndex(Boolean)
+    if (index === -1) return { statusCode: 404 }
+    const resource = ROUTES[index].path.replace(/:(\w+)/, '{$1}').replace('*rest', '{rest+}')
+    // A greedy parameter is the rest of a path, which a handler decodes once more.
+    const paramsOf = ({ id, rest }) => ({ id, rest: rest && decode(rest) })
+    const handler = ({ requestContext, pathParameters }) => ({
+      statusCode: 200,
+      body: handle(ROUTES[index], requestContext.user, paramsOf(pathParameters)),
+    })
+    return withAuth(guard, handler)(eventFor({ ...request, ...settings, resource, params: { ...found[index].params } }))
+  })
+}
+
+const SHOP = { basePath: '/v1/shop' }
+const below = (prefix, member) => (event) => event[member].slice(prefix.length)
 
 const LENIENT = {
   caseSensitive: false,
@@ -102,6 +164,31 @@ const SETUPS = [
   ['Hono', onHono(), ['', '/api']],
   ['Hono, lenient', onHono({ strict: false }), ['']],
   ['node:http with URL', onUrlParser, ['']],
+  ['Lambda, REST resources under a base path', onResources(restEvent, SHOP), ['']],
+  ['Lambda, REST proxy under a base path', onProxy(restEvent, SHOP), ['']],
+  ['Lambda, HTTP 1.0 routes under a base path', onResources(oldHttpEvent, SHOP), ['']],
+  ['Lambda, HTTP 1.0 $default', onOneFunction(oldHttpEvent, below('/prod', 'path')), ['']],
+  [
+    'Lambda, HTTP 1.0 $default under a base path',
+    onOneFunction((request) => oldHttpEvent({ ...request, ...SHOP }), below(SHOP.basePath, 'path')),
+    [''],
+    // The event does not tell the base path, so an exemption must have it.
+    SHOP.basePath,
+  ],
+  ['Lambda, HTTP 2.0 routes', onResources(httpEvent), ['']],
+  ['Lambda, HTTP 2.0 proxy', onProxy(httpEvent), ['']],
+  ['Lambda, HTTP 2.0 $default', onOneFunction(httpEvent, below('/prod', 'rawPath')), ['']],
+  [
+    'Lambda, function URL',
+    onOneFunction((request) => httpEvent({ ...request, stage: '$default' }), below('', 'rawPath')),
+    [''],
+  ],
+  ['Lambda, load balancer', onOneFunction(balancerEvent, below('', 'path')), ['', '/api']],
+  [
+    'Lambda, load balancer with lists',
+    onOneFunction((request) => balancerEvent({ ...request, multiValue: true }), below('', 'path')),
+    [''],
+  ],
 ]
 
 const escaped = (character) => `%${character.charCodeAt(0).toString(16)}`
@@ -134,7 +221,9 @@ const DISTORTIONS = [
   atOne(/(?<=\/)[^/]+/g, () => ''),
   atOne(/(?<=\/)[^/]+/g, (segment) => `xx${segment}`),
   ...SLASHES.map((slash) => atOne(/\//g, () => slash)),
-  ...['/', '//', '/.', '/x/..', ';x', '%00', '%20', '%', '.json'].map((ending) => (path) => path + ending),
+  ...['/', '//', '/.', '/x/..', ';x', '%00', '%20', '%3F', '%23', '%', '.json'].map(
+    (ending) => (path) => path + ending,
+  ),
   ...['//host', '/health/..', '/docs/..', '/docs/%2e%2e'].map((start) => (path) => start + path),
 ]
 
@@ -165,12 +254,14 @@ const KNOWN = [
   "http://localhost/a'b/xkeys",
   '/api//files/a//b',
   '/orders/',
+  '/keys%3F',
+  '/ke%09ys',
   '/users//keys',
   '/%E2%84%AAeys',
   '/api\\keys#',
 ]
 
-for (const [name, build, prefixes] of SETUPS) {
+for (const [name, build, prefixes, basePath = ''] of SETUPS) {
   for (const prefix of prefixes) {
     test.serial(`${name}${prefix && ` under ${prefix}`}: a handler never runs without its rule`, async (t) => {
       let judged
@@ -181,7 +272,7 @@ for (const [name, build, prefixes] of SETUPS) {
       }
       const guard = new Guard({
         verifier,
-        public: ROUTES.filter((route) => route.open).map((route) => `GET ${prefix}${route.path}`),
+        public: ROUTES.filter((route) => route.open).map((route) => `GET ${basePath}${prefix}${route.path}`),
         routes: Object.fromEntries(
           ROUTES.filter((route) => route.policy).map((route) => [`GET ${prefix}${route.path}`, policyOf(route)]),
         ),
