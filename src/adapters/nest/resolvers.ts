@@ -1,0 +1,75 @@
+import { remember } from '../../http/admission'
+import { exemptionOf } from '../../http/admit'
+import type { Guard } from '../../http/guard'
+import { type Arrival, arrivalOf, isSocket, receive } from '../graphql/arrival'
+import type { Caller } from '../graphql/caller'
+import { allowField, type FieldInfo } from '../graphql/field'
+import { partRefusal, requestRefusal, type Wording } from '../graphql/refusal'
+import { isStream, whileConfirmed } from '../graphql/stream'
+import { type ExecutionContext, nest } from './framework'
+import type { Rule } from './rules'
+import { resolverArguments } from './verdicts'
+
+/** The verdicts on one request or operation, whose fields run side by side and may differ in their exemption. */
+const verdicts = new WeakMap<object, Map<Rule['access'], Promise<Caller>>>()
+const subscribers = new WeakMap<object, Caller>()
+
+/** Not an `HttpException`, whose code Nest's Apollo driver replaces, nor a plain error, which Nest logs. */
+function toError({ message, extensions }: Wording): Error {
+  return Object.assign(new (nest().common.IntrinsicException)(message), { extensions })
+}
+
+function refusal({ admission: { guard, request } }: Caller, error: unknown): Error {
+  guard.report(error, request.raw)
+  return toError(partRefusal(error))
+}
+
+/** Verifies a request once. Every field but a public one first asks as if the token were optional. */
+function callerOf(guard: Guard, arrival: Arrival, context: object, access: Rule['access']): Promise<Caller> {
+  const key = arrival.holder === undefined || isSocket(arrival) ? context : arrival.holder
+  const known = verdicts.get(key) ?? new Map<Rule['access'], Promise<Caller>>()
+  // In turn, so that the second finds what the first has verified.
+  const before = Promise.allSettled([...known.values()])
+  const judge = async () => {
+    const found = (await before).flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []))
+    const verified = found.find(({ admission }) => admission.identity !== undefined)
+    const caller = verified ?? (await receive(guard, { ...arrival, incoming: { ...arrival.incoming, access } }, []))
+    if (key !== context) remember(key, caller.admission)
+    return caller
+  }
+  const refuse = (error: unknown) => Promise.reject(toError(requestRefusal(guard, error, arrival.incoming)))
+  const verdict = known.get(access) ?? judge().catch(refuse)
+  verdicts.set(key, known.set(access, verdict))
+  return verdict
+}
+
+/** Judges a resolver's field. */
+export async function judgeField(guard: Guard, call: ExecutionContext, { access, policies }: Rule) {
+  const [source, args, context, info] = resolverArguments(call) as [unknown, unknown, Record<string, object>, FieldInfo]
+  // Nest's Apollo driver puts what graphql-ws gave it in `req`, and Mercurius has the request in its reply.
+  const input =
+    'extra' in Object(context.req)
+      ? context.req
+      : { ...context, request: context.request ?? Object(context.reply).request }
+  const arrival = arrivalOf(guard, input)
+  const caller = await callerOf(guard, arrival, context, access === 'public' ? access : 'optional')
+  const { identity } = caller.admission
+  const isExempt = access !== undefined || (policies.length === 0 && exemptionOf(guard.settings, arrival.incoming))
+  if (identity !== undefined) subscribers.set(info, caller)
+  try {
+    if (!isExempt) await allowField(caller, policies, { source, args, context, info })
+  } catch (error) {
+    throw refusal(caller, error)
+  }
+  return identity
+}
+
+/** An interceptor that ends a subscription when its caller's token stops passing. */
+export const subscriptionWatch = {
+  intercept(call: ExecutionContext, next: { handle(): { pipe(operator: unknown): unknown } }): unknown {
+    const caller = subscribers.get(Object(resolverArguments(call)[3]))
+    const watched = (events: unknown) =>
+      caller && isStream(events) ? whileConfirmed(events, caller, (error) => refusal(caller, error)) : events
+    return next.handle().pipe(nest().map(watched))
+  },
+}
