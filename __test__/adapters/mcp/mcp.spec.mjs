@@ -1,0 +1,120 @@
+import { inspect } from 'node:util'
+import test from 'ava'
+import express from 'express'
+import { authenticate } from 'ferrojwt/express'
+import { Guard, roles, scopes } from 'ferrojwt/http'
+import { identityOf, mcpAuth } from 'ferrojwt/mcp'
+import { bearer, verifier } from '../../support/access-tokens.mjs'
+import { serveListener } from '../../support/raw-http.mjs'
+
+const resource = 'https://mcp.example/mcp'
+const METADATA = '/.well-known/oauth-protected-resource/mcp'
+const INVALID = { code: 'ERR_OPTION_INVALID' }
+const guardWith = (options) =>
+  new Guard({ verifier, resourceMetadata: { resource, authorizationServers: ['https://auth.example'] }, ...options })
+const ours = (claims) => bearer({ aud: resource, ...claims })
+
+/** Each gives `send(method, path, headers)`, and answers a request that passes with the caller's id. */
+const FORMS = {
+  'a fetch handler': (_, gate) => async (method, path, headers) => {
+    const auth = await gate(new Request(`https://mcp.example${path}`, { method, headers }))
+    const response = auth instanceof Response ? auth : new Response(auth?.userId ?? 'anonymous')
+    return { status: response.status, headers: Object.fromEntries(response.headers), body: await response.text() }
+  },
+  async 'node:http'(t, gate) {
+    const { send, close } = await serveListener((req, res) =>
+      gate(req, res, () => res.end(req.auth?.userId ?? 'anonymous')),
+    )
+    t.teardown(close)
+    return send
+  },
+}
+
+for (const [name, serve] of Object.entries(FORMS)) {
+  test(`${name}: the 401 names the scopes and the metadata, which is served`, async (t) => {
+    const send = await serve(t, mcpAuth(guardWith(), scopes.all('a', 'b')))
+    const { status, headers } = await send('POST', '/mcp')
+    t.is(status, 401)
+    t.is(
+      headers['www-authenticate'],
+      `Bearer realm="api", scope="a b", resource_metadata="https://mcp.example${METADATA}"`,
+    )
+    t.like(JSON.parse((await send('GET', METADATA)).body), {
+      resource,
+      authorization_servers: ['https://auth.example'],
+    })
+    t.is((await send('POST', METADATA)).status, 405)
+  })
+
+  test(`${name}: only a token for this server passes, whatever the verifier checks`, async (t) => {
+    const send = await serve(t, mcpAuth(guardWith(), scopes.all('a')))
+    for (const aud of [resource, ['other', resource], 'HTTPS://MCP.example/mcp']) {
+      t.is((await send('POST', '/mcp', bearer({ aud, scope: 'a' }))).body, 'alice')
+    }
+    for (const aud of [undefined, 'other', 'https://mcp.example', `${resource}/x`, 'https://mcp.example/MCP']) {
+      t.is((await send('POST', '/mcp', bearer({ aud }))).status, 401, aud)
+    }
+    t.like(await send('POST', '/mcp', ours()), { status: 403 })
+  })
+
+  test(`${name}: audience names a server that its provider calls something else`, async (t) => {
+    const send = await serve(t, mcpAuth(guardWith(), { audience: 'api://notes' }, roles.any('staff')))
+    const status = async (claims) => (await send('POST', '/mcp', bearer(claims))).status
+    t.is(await status({ aud: 'api://notes', roles: 'staff' }), 200)
+    t.is(await status({ aud: 'api://notes' }), 403)
+    t.is(await status({ aud: resource, roles: 'staff' }), 401)
+  })
+
+  test(`${name}: the rule of the server's path holds at every path that is not listed`, async (t) => {
+    const send = await serve(t, mcpAuth(guardWith({ routes: { '/mcp': roles.any('staff') }, public: ['/health'] })))
+    for (const path of ['/mcp', '/mcp/x', '/']) t.is((await send('POST', path, ours())).status, 403, path)
+    t.is((await send('POST', '/x', ours({ roles: 'staff' }))).status, 200)
+    t.is((await send('GET', '/health')).body, 'anonymous')
+  })
+
+  test(`${name}: an optional endpoint is anonymous without a token, and still checks the audience`, async (t) => {
+    const send = await serve(t, mcpAuth(guardWith({ optional: ['/mcp'] })))
+    t.is((await send('POST', '/mcp')).body, 'anonymous')
+    t.is((await send('POST', '/mcp', bearer())).status, 401)
+  })
+}
+
+test("the caller is the SDK's AuthInfo, and logging it shows no token", async (t) => {
+  const headers = ours({ client_id: 'editor', scope: 'a b', exp: 4_000_000_000 })
+  const auth = await mcpAuth(guardWith())(new Request(resource, { headers }))
+  const token = headers.authorization.slice('Bearer '.length)
+  t.deepEqual([auth.token, auth.clientId, auth.scopes, auth.expiresAt], [token, 'editor', ['a', 'b'], 4_000_000_000])
+  t.deepEqual([auth.resource.href, auth.resourceMetadataUrl], [resource, `https://mcp.example${METADATA}`])
+  t.is(auth.extra.userId, 'alice')
+  t.false((inspect(auth) + JSON.stringify(auth)).includes(token))
+  t.is(identityOf(auth).userId, 'alice')
+  t.throws(() => identityOf({ ...auth }), INVALID)
+  t.throws(() => identityOf(undefined), { code: 'ERR_TOKEN_MISSING' })
+})
+
+test('behind authenticate, the audience and routes still hold, and the token is counted once', async (t) => {
+  const guard = guardWith({ routes: { '/mcp': roles.any('staff') }, rateLimit: { limit: 1, per: '1h' } })
+  const app = express().use(
+    authenticate(guard),
+    mcpAuth(guard, () => true),
+    (_, res) => res.end(),
+  )
+  const { send, close } = await serveListener(app)
+  t.teardown(close)
+  t.is((await send('POST', '/mcp', bearer({ sub: 'a', roles: 'staff' }))).status, 401)
+  t.is((await send('POST', '/mcp/x', ours({ sub: 'b' }))).status, 403)
+  t.is((await send('POST', '/mcp', ours({ sub: 'c', roles: 'staff' }))).status, 200)
+})
+
+test('what no MCP client could use is an error', (t) => {
+  for (const make of [
+    () => mcpAuth(new Guard({ verifier })),
+    () => mcpAuth(guardWith({ from: 'cookie' })),
+    () => mcpAuth(guardWith(), { audience: undefined }),
+    () => mcpAuth(guardWith(), { scopes: ['a'] }),
+    () => mcpAuth(guardWith(), undefined),
+    () => mcpAuth(guardWith())({ headers: {} }),
+  ]) {
+    t.throws(make, INVALID)
+  }
+})
