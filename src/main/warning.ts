@@ -5,7 +5,8 @@ export type WarningCode = `FERROJWT_${string}`
 
 /** Emits a process warning. Text from outside goes through `quote` first, since Node prints the message. */
 export function warn(code: WarningCode, message: string): void {
-  process.emitWarning(message, { type: 'FerrojwtWarning', code })
+  // Cloudflare Workers does not know the form with an object of options.
+  process.emitWarning(message, 'FerrojwtWarning', code)
 }
 
 /** As {@link warn}, but only for the first call with this `code` in the process. */
