@@ -61,3 +61,11 @@ for (const [what, change, message] of [
     t.deepEqual([ring.activeKid, ring.keyIds()], ['old', ['old', 'next']])
   })
 }
+
+test('a deep copy of a ring or a key set gets a coded error', (t) => {
+  const ring = new KeyRing([next])
+  const copyOf = (object) => Object.create(Object.getPrototypeOf(object))
+  const token = new Signer(ring).sign({})
+  for (const keys of [ring, ring.jwks()]) t.throws(() => verify(token, copyOf(keys)), invalidKey(/a copy or a mock/))
+  t.throws(() => new Signer(copyOf(ring)), invalidKey(/a copy or a mock/))
+})

@@ -10,7 +10,7 @@ import { callback, oneOf } from '../options/values'
 import type { KeyPairAlgorithm } from './algorithms'
 import { type KeyInput, keyId } from './import'
 import { ownMaterial } from './key-object'
-import { invalidKey } from './material'
+import { hollow, invalidKey } from './material'
 import { PublicKey } from './public-key'
 import { ALGORITHMS, type SignatureAlgorithm, type SigningAlgorithm } from './signature-algorithms'
 
@@ -73,6 +73,7 @@ export class ExternalKey {
 
   /** @internal */
   async [SIGN](message: Uint8Array): Promise<Uint8Array> {
+    if (!(#sign in this)) throw hollow('ExternalKey')
     const late = () => unavailable(`did not answer within ${this.#timeout} s`)
     const answer = await withDeadline(ask(this.#sign, message), this.#timeout, late)
     if (!types.isUint8Array(answer) && !types.isArrayBuffer(answer)) {

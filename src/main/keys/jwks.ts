@@ -10,7 +10,7 @@ import { type Jwk, writeJwk } from './jwk'
 import { KeyIndex } from './key-index'
 import type { KeyPair } from './key-pair'
 import { type Candidates, KeySet, SELECT } from './key-set'
-import { identify, invalidKey, type KeyMaterial, toMaterial, withKid } from './material'
+import { hollow, identify, invalidKey, type KeyMaterial, toMaterial, withKid } from './material'
 import type { PublicKey } from './public-key'
 
 /** An entry of a key set's document that is not used, and why. */
@@ -124,6 +124,7 @@ export class Jwks extends KeySet {
 
   /** @internal */
   [INDEX](): KeyIndex {
+    if (!(#index in this)) throw hollow('Jwks')
     this.#index ??= new KeyIndex(
       this.#list().map((entry) => entry.key),
       this.#list()

@@ -10,7 +10,7 @@ import { Jwks } from './jwks'
 import { KeyIndex } from './key-index'
 import type { KeyPair } from './key-pair'
 import { type Candidates, KeySet, SELECT } from './key-set'
-import { identify, invalidKey, type KeyMaterial, materialOf, withKid } from './material'
+import { hollow, identify, invalidKey, type KeyMaterial, materialOf, withKid } from './material'
 import type { PublicKey } from './public-key'
 import type { SecretKey } from './secret-key'
 
@@ -112,12 +112,14 @@ export class KeyRing extends KeySet {
 
   /** @internal */
   override [SELECT](header: JwsHeader): Candidates {
+    if (!(#index in this)) throw hollow('KeyRing')
     this.#index ??= new KeyIndex(Array.from(this.#members.values(), (member) => member.verifier))
     return this.#index.select(header.kid, header.alg)
   }
 
   /** @internal */
   get [ACTIVE](): KeyMaterial | ExternalKey | undefined {
+    if (!(#active in this)) throw hollow('KeyRing')
     return this.#active?.signer
   }
 

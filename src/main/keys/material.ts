@@ -54,6 +54,11 @@ export function invalidKey(message: string): UsageError {
   return new UsageError('ERR_KEY_INVALID', message)
 }
 
+/** The error for an object that has the prototype of one of our classes but was never constructed, as a deep copy is. */
+export function hollow(name: string): UsageError {
+  return invalidKey(`found a copy or a mock, which holds no keys: pass the ${name} itself`)
+}
+
 // Kept beside the key objects and not on them, so that printing, copying or forging one reaches no key.
 const materials = new WeakMap<object, KeyMaterial>()
 
