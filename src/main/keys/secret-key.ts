@@ -85,8 +85,12 @@ export class SecretKey {
   }
 }
 
-/** UTF-8's mark, or UTF-16's with the zeros of two characters, which random bytes will not have by chance. */
-const MARK = /^(efbbbf|fffe..00..00|feff00..00|0000feff)/
+/** UTF-16's mark is too short to go by, so the high bytes of two characters must look like text as well. */
+function hasMark([a, b, c = 0, d = 0, e = 0, f = 0]: Uint8Array): boolean {
+  if (a === 0xff && b === 0xfe) return (d | f) < 0x10
+  if (a === 0xfe && b === 0xff) return (c | e) < 0x10
+  return a === 0xef && b === 0xbb && c === 0xbf
+}
 
 /** A secret is exact, so what an editor or a wrong decoding did to it makes it another secret, with no error. */
 function warnOfMisreading(input: unknown, { bytes }: KeyMaterial): void {
@@ -94,7 +98,7 @@ function warnOfMisreading(input: unknown, { bytes }: KeyMaterial): void {
   // The text of a JWK is longer than its secret, and was read with care for marks.
   if (bytes !== Buffer.byteLength(input)) return
   const isText = typeof input === 'string'
-  if (isText ? input.startsWith('\uFEFF') : MARK.test(Buffer.from(input.subarray(0, 6)).toString('hex'))) {
+  if (isText ? input.startsWith('\uFEFF') : hasMark(input)) {
     warnOnce(
       'FERROJWT_SECRET_MARK',
       'the secret starts with a byte-order mark, which counts as part of it; ' +
