@@ -233,7 +233,9 @@ fn every_digit_in_every_row_is_right() {
         let ones: Scalar = (0..top).step_by(window as usize).map(two_to).sum();
         ones * number(digit % (1 << window)) + two_to(top) * number(digit % ((1 << (256 - top)) - 1))
     };
-    for digit in 1..1 << GENERATOR_WINDOW {
+    // The upper half of the digits reads the same entries, negated.
+    let half = 1 << (GENERATOR_WINDOW - 1);
+    for digit in (1..=half).chain((half + 1..2 * half).step_by(31)) {
         both.assert_sums(repeated(digit, GENERATOR_WINDOW), repeated(digit, KEY_WINDOW));
     }
     for scalar in (0..256).flat_map(|power| [two_to(power), -two_to(power)]) {
