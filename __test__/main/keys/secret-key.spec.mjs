@@ -82,3 +82,15 @@ test('a secret for encryption does not sign', (t) => {
     t.throws(() => new JwtBuilder().sign(key), invalidKey(/may not sign/))
   }
 })
+
+test("the HMAC of a long payload is node:crypto's, under secrets shorter and longer than a block", (t) => {
+  for (const bits of [256, 384, 512]) {
+    for (const secret of [64, 128, 129].map((length) => Buffer.alloc(length, length))) {
+      const key = SecretKey.from(secret, { alg: `HS${bits}` })
+      for (const length of [12_000, 12_500, 30_001]) {
+        const [header, payload, signature] = signJws('x'.repeat(length), key).split('.')
+        t.is(signature, createHmac(`sha${bits}`, secret).update(`${header}.${payload}`).digest('base64url'))
+      }
+    }
+  }
+})

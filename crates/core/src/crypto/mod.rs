@@ -7,6 +7,7 @@ pub mod cpu;
 pub mod ed25519_ifma;
 pub mod encryption;
 pub mod keys;
+mod long_hmac;
 pub mod rsa_ifma;
 pub mod signature;
 

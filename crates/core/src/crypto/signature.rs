@@ -5,13 +5,14 @@ use aws_lc_rs::signature::{self as aws, RsaParameters, RsaSignatureEncoding};
 use ring::hmac;
 
 use super::keys::{CurveKey, Material, MlDsaKey, RsaKey};
+use super::long_hmac;
 use crate::Algorithm;
 use crate::algorithm::{Hash, Scheme};
 
-/// A signature in its JOSE form. An HMAC, which is quick enough for an allocation to show, stays on the stack.
+/// A signature in its JOSE form. The HMAC of a short message, which is quick enough for an allocation to show, stays on the stack.
 pub enum Signature {
     Hmac(hmac::Tag),
-    Asymmetric(Vec<u8>),
+    Heap(Vec<u8>),
 }
 
 impl AsRef<[u8]> for Signature {
@@ -19,7 +20,7 @@ impl AsRef<[u8]> for Signature {
     fn as_ref(&self) -> &[u8] {
         match self {
             Self::Hmac(tag) => tag.as_ref(),
-            Self::Asymmetric(bytes) => bytes,
+            Self::Heap(bytes) => bytes,
         }
     }
 }
@@ -40,21 +41,24 @@ fn rsa_padding(algorithm: Algorithm) -> (usize, &'static RsaParameters, &'static
 #[inline]
 pub(crate) fn sign(material: &Material, algorithm: Algorithm, message: &[u8]) -> Option<Signature> {
     match material {
-        Material::Secret(secret) => Some(Signature::Hmac(hmac::sign(secret.hmac_key(algorithm.hash), message))),
+        Material::Secret(secret) => Some(match long_hmac::sign(algorithm.hash, secret.bytes(), message) {
+            Some(tag) => Signature::Heap(tag),
+            None => Signature::Hmac(hmac::sign(secret.hmac_key(algorithm.hash), message)),
+        }),
         Material::Rsa(key) => {
             let mut signature = vec![0; key.modulus().len()];
             let (_, _, padding) = rsa_padding(algorithm);
             key.pair.as_ref()?.sign(padding, &SystemRandom::new(), message, &mut signature).ok()?;
-            Some(Signature::Asymmetric(signature))
+            Some(Signature::Heap(signature))
         }
         Material::Curve(key) => {
             let signature = match &key.ecdsa {
                 Some(pair) => pair.sign(&SystemRandom::new(), message),
                 None => key.ed25519.as_ref()?.try_sign(message),
             };
-            Some(Signature::Asymmetric(signature.ok()?.as_ref().to_vec()))
+            Some(Signature::Heap(signature.ok()?.as_ref().to_vec()))
         }
-        Material::MlDsa(key) => key.sign(message).map(Signature::Asymmetric),
+        Material::MlDsa(key) => key.sign(message).map(Signature::Heap),
     }
 }
 
