@@ -76,7 +76,9 @@ export async function receive(guard: Guard, arrival: Arrival, given: readonly Po
   const policies = given.length === 0 && incoming.access === undefined && arrival.isDisguised ? ANY_CALLER : given
   let admission = admissionBy(guard, holder && recall(holder))
   if (admission !== undefined && isSocket(arrival)) await guard.recheck(admission)
-  let isRouted = admission?.request.path === incoming.path && !isRenamed
+  // That a public field, or an adapter in front, looked at no token says nothing to a field that wants one.
+  const isSettled = admission?.identity !== undefined || incoming.access === undefined
+  let isRouted = isSettled && admission?.request.path === incoming.path && !isRenamed
   if (admission?.identity === undefined && arrival.greeting !== undefined) {
     admission = await greet(guard, arrival, policies.length > 0)
     isRouted = false

@@ -28,10 +28,10 @@ function refusal({ admission: { guard, request } }: Caller, error: unknown): Err
 function callerOf(guard: Guard, arrival: Arrival, context: object, access: Rule['access']): Promise<Caller> {
   const key = arrival.holder === undefined || isSocket(arrival) ? context : arrival.holder
   const known = verdicts.get(key) ?? new Map<Rule['access'], Promise<Caller>>()
-  // In turn, so that the second finds what the first has verified.
-  const before = Promise.allSettled([...known.values()])
   const judge = async () => {
-    const found = (await before).flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []))
+    // In turn, so that the second finds what the first has verified.
+    const before = await Promise.allSettled([...known.values()])
+    const found = before.flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []))
     const verified = found.find(({ admission }) => admission.identity !== undefined)
     const caller = verified ?? (await receive(guard, { ...arrival, incoming: { ...arrival.incoming, access } }, []))
     if (key !== context) remember(key, caller.admission)
