@@ -131,7 +131,9 @@ test('authContext takes policies, which hold on an optional endpoint too', async
 test('a schema that has a path of its own is not held to the policy of another', async (t) => {
   const routes = { '/graphql': () => false, '/admin/graphql': () => false, '/api': () => false }
   const context = authContext(new Guard({ verifier, routes, optional: ['/public/graphql'] }))
-  t.is((await context(requestFor('POST /public/graphql'))).auth, undefined)
+  for (const query of ['', '?from=/home']) {
+    t.is((await context(requestFor(`POST /public/graphql${query}`))).auth, undefined)
+  }
   t.is((await context(requestFor('POST /api/gql', bearer()))).auth.userId, 'alice')
 })
 

@@ -6,7 +6,7 @@ import { encodePath, pathOf } from '../../http/target'
 // Apollo serves all that is below its mount, or on its own every path. Yoga serves every URL that ends in its endpoint,
 // even in the query string.
 
-const USUAL_NAME = /\/[^/]*(?:graphql|gql)[^/]*$/i
+const hasUsualName = (path: string) => /graphql|gql/i.test(path.slice(path.lastIndexOf('/')))
 
 const withoutSlash = (path: string) => path.replace(/\/$/, '')
 
@@ -25,13 +25,13 @@ export function endpointsOf(settings: Settings, target: string, mount: string | 
   // A second schema, which the guard lists under a name of its own.
   const names = (pattern: Pattern) => pattern.tokens.length === 1 && stemOf(pattern) === path
   const isListed = [settings.routes, settings.optional, settings.public].some((patterns) => patterns.some(names))
-  if (mount ? path === mount : isListed && USUAL_NAME.test(path) && !isDisguised(target)) return mounts
+  if (mount ? path === mount : isListed && hasUsualName(path) && !isDisguised(target)) return mounts
   const serves = (stem: string) => {
     if (mount && !stem.startsWith(`${mount}/`)) return false
     if (stem === '') return mount === ''
     if (path.endsWith(stem) || withoutSlash(target).endsWith(stem)) return true
     const isBelow = path.startsWith(`${stem}/`)
-    return mount === undefined ? isBelow && USUAL_NAME.test(stem) : isBelow || USUAL_NAME.test(stem)
+    return mount === undefined ? isBelow && hasUsualName(stem) : isBelow || hasUsualName(stem)
   }
   const stems = settings.routes.filter((route) => route.match(stemOf(route) || '/', false)).map(stemOf)
   return [...mounts, ...new Set(stems.filter(serves).map((stem) => stem || '/'))]
@@ -39,5 +39,8 @@ export function endpointsOf(settings: Settings, target: string, mount: string | 
 
 /** Whether the query string ends like a path, as in `/health?/graphql`, so that the real path may mean nothing. */
 export function isDisguised(target: string): boolean {
-  return target.includes('?') && /\/[\w.~-]+$/.test(withoutSlash(target.slice(target.indexOf('?'))))
+  const whole = withoutSlash(target)
+  const ending = whole.slice(whole.lastIndexOf('/'))
+  if (!whole.slice(0, -ending.length).includes('?') || !/^\/[\w.~-]+$/.test(ending)) return false
+  return hasUsualName(ending) || !hasUsualName(withoutSlash(pathOf(target)))
 }
