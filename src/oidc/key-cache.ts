@@ -88,6 +88,8 @@ export class KeyCache {
     if (this.#latest?.flight.isFlying) await this.#latest.flight.wait()
     this.#fetch(this.#now())
     await this.#landing(true)
+    // In the background an empty set counts as an outage, which it far more often is. This caller has asked to be told.
+    if (this.failure?.cause instanceof NoKeys) this.#lease.revoke()
     if (this.failure !== undefined) throw this.failure
   }
 
@@ -159,8 +161,6 @@ export class KeyCache {
   }
 
   #failed(fetch: Fetch, failure: UnavailableError): number | undefined {
-    // An empty set is far more often a provider's fault than its wish, unless the caller has asked to be told.
-    if (fetch.isExplicit && failure.cause instanceof NoKeys) this.#lease.revoke()
     let overslept = true
     try {
       overslept = this.#isOverdue(fetch, this.#now())

@@ -10,7 +10,8 @@ const PLAIN_VALUE = /:"((?:[ !#-[\]-~]|\\\/){1,2048})"/y
  * having that name only in a nested object: the verifier that is chosen must still check the real `iss`.
  */
 export function peekIssuer(token: string): unknown {
-  const payload = token.slice(token.indexOf('.') + 1, token.lastIndexOf('.'))
+  const start = token.indexOf('.') + 1
+  const payload = token.slice(start, token.indexOf('.', start))
   const json = Buffer.from(payload, 'base64url').toString('latin1')
   const at = json.indexOf(NAME)
   if (at !== -1 && !json.includes(NAME, at + 1)) {
