@@ -1,7 +1,7 @@
 // Every block of code in the manual is type-checked and run, and what it says it prints is checked.
 // One that is marked `no-run` is only type-checked. One marked `from <path>` must be in that example, which is tested.
 import { execFile } from 'node:child_process'
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
@@ -107,4 +107,14 @@ test('each link leads to a file, and to a heading where it names one', (t) => {
 test('no link leads out of the manual, so that each works in the installed package', (t) => {
   const leaves = ({ page, target }) => page.startsWith('docs/') && relative('docs', target).startsWith('..')
   t.deepEqual(titlesOf(links.filter(leaves)), [])
+})
+
+test('the troubleshooting page has each code of an error or a warning, and no other', (t) => {
+  const codesIn = (text, pattern) => [...new Set(text.match(pattern))].sort()
+  const source = readdirSync('src', { recursive: true })
+    .filter((file) => /\.m?ts$/.test(file))
+    .map((file) => readFileSync(join('src', file), 'utf8'))
+  const errors = codesIn(readFileSync('src/main/errors.ts', 'utf8'), /ERR_\w+/g)
+  const expected = [...errors, 'ERR_BINARY_MISSING', ...codesIn(source.join(), /(?<=')FERROJWT_\w+/g)].sort()
+  t.deepEqual(codesIn(readFileSync('docs/troubleshooting.md', 'utf8'), /(ERR|FERROJWT)_\w+/g), expected)
 })

@@ -18,7 +18,7 @@ const MESSAGE: &[u8] = b"header.payload";
 static SIGNER: LazyLock<(Both, Vec<u8>, [Vec<u8>; 6])> = LazyLock::new(|| {
     let rsa = RsaKey::generate(2048).unwrap();
     let (both, d) = (Both::new(rsa.modulus()), rsa.secrets().unwrap().d.to_vec());
-    let key = Key::new(Material::Rsa(rsa.into()), Limits::default()).unwrap();
+    let key = Key::new(Material::Rsa(rsa), Limits::default()).unwrap();
     let sign = |name| key.sign(Algorithm::from_name(name).unwrap(), MESSAGE).unwrap();
     let encodings = NAMES.map(|name| both.power(sign(name).as_ref(), &E).unwrap());
     (both, d, encodings)

@@ -98,7 +98,7 @@ struct Signer {
 impl Signer {
     fn new(rsa: RsaKey) -> Self {
         let (both, d) = (Both::new(rsa.modulus()), rsa.secrets().unwrap().d.to_vec());
-        Self { key: Key::new(Material::Rsa(rsa.into()), Limits::default()).unwrap(), both, d }
+        Self { key: Key::new(Material::Rsa(rsa), Limits::default()).unwrap(), both, d }
     }
 
     fn from_primes(p: &[u8], q: &[u8]) -> Option<Self> {
