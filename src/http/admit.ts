@@ -1,5 +1,4 @@
 import { TokenError } from '../main/errors'
-import { isThenable } from '../main/thenable'
 import { type Admission, admissionBy } from './admission'
 import { authenticate } from './authenticate'
 import { findToken } from './credentials'
@@ -33,7 +32,7 @@ export function exemptionOf(settings: Settings, request: Incoming): Incoming['ac
 /** The caller, if `from` finds a token. */
 export function findCaller(settings: Settings, request: Incoming, mayLackToken: boolean): Soon<Identity | undefined> {
   const token = findToken(request, settings.sources, settings.timeout)
-  if (!isThenable(token)) return callerOf(settings, token, request, mayLackToken)
+  if (typeof token !== 'object') return callerOf(settings, token, request, mayLackToken)
   return token.then((found) => callerOf(settings, found, request, mayLackToken))
 }
 

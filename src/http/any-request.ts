@@ -30,28 +30,25 @@ export interface UrlRequest {
 /** What `guard.check` takes. */
 export type AnyRequest = NodeRequest | UrlRequest | GuardRequest
 
+type Members = Partial<GuardRequest & NodeRequest & { req: NodeRequest; originalUrl: string }>
+
 /** @internal A request of any kind as the guard reads it, and the object on which its verdict is noted, if it has one. */
 export function fromAny(value: unknown): { incoming: Incoming; holder: object | undefined } {
-  if (typeof value !== 'object' || value === null || (isPlainObject(value) && !isNodeLike(value))) {
-    return { incoming: readRequest(value), holder: undefined }
+  const { path, raw, req, params, headers, url, rawHeaders, originalUrl } = (value ?? {}) as Members
+  // Express's request has a `path` too, which is only the part below its mount. Parts that a program wrote are its own.
+  if (Array.isArray(rawHeaders) && (path === undefined || !isPlainObject(value))) {
+    return { incoming: fromNode(value as IncomingMessage), holder: value as object }
   }
-  if (rawHeadersOf(value) !== undefined) return { incoming: fromNode(value as IncomingMessage), holder: value }
-  const { path, raw, req, params, headers } = value as Partial<GuardRequest> & { req?: unknown }
-  if (path === undefined && typeof headers?.get === 'function' && 'url' in value) {
-    return { incoming: fromFetch(value as Request, value, params), holder: value }
+  if (path === undefined && url !== undefined) {
+    if (typeof headers?.get === 'function') {
+      return { incoming: fromFetch(value as Request, value, params), holder: value as object }
+    }
+    if (rawHeadersOf(raw) !== undefined)
+      return { incoming: fromFastify(value as FastifyRequestLike), holder: raw as object }
   }
-  if (path === undefined && rawHeadersOf(raw) !== undefined) {
-    return { incoming: fromFastify(value as FastifyRequestLike), holder: raw as object }
-  }
-  // Koa's context has the members of a `GuardRequest`, and is around a request of Node's.
   const incoming = readRequest(value)
-  if (rawHeadersOf(req) === undefined) return { incoming, holder: undefined }
-  const { rawHeaders, url } = req as IncomingMessage
-  const { originalUrl: target = url } = value as { originalUrl?: string }
-  return { incoming: { ...incoming, raw: raw ?? value, rawHeaders, target }, holder: req as object }
-}
-
-/** A test's stand-in for a request of Node's. */
-function isNodeLike(value: Record<string, unknown>): boolean {
-  return value.path === undefined && rawHeadersOf(value) !== undefined
+  if (req?.rawHeaders === undefined) return { incoming, holder: undefined }
+  // Koa's context has the members of a `GuardRequest`, and is around a request of Node's.
+  const whole = { ...incoming, raw: raw ?? value, rawHeaders: req.rawHeaders, target: originalUrl ?? req.url }
+  return { incoming: whole, holder: req }
 }

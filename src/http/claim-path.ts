@@ -28,7 +28,7 @@ function follow(lookup: Lookup, path: string): unknown {
  * It reads the token, not `payload`, which a schema may have stripped or filled with defaults.
  */
 export function claimAt(claims: Claims, path: ClaimPath): unknown {
-  if (typeof path === 'string') return follow((name) => claims.get(name), path)
+  if (typeof path === 'string') return path.includes('.') ? follow((name) => claims.get(name), path) : claims.get(path)
   return path.slice(1).reduce((value, name) => membersOf(value)(name), claims.get(path[0] as string))
 }
 

@@ -67,27 +67,29 @@ function split(text: string, separator: string | false | undefined, kind: GrantK
   return text.split(' ')
 }
 
-function itemsOf(subject: Subject, kind: GrantKind): readonly unknown[] {
-  const source = sourceOf(subject, kind)
-  if (typeof source === 'function') {
-    const list = compute(source, subject.claims, kind) ?? []
-    if (Array.isArray(list)) return list
-    throw invalidOption(`claimNames.${kind} must return a list of strings, found ${describeType(list)}`)
-  }
-  const { values, separator } = look(subject.claims, source)
-  const items: unknown[] = []
-  for (const value of values) {
-    // A list's items are kept whole.
-    const found = typeof value === 'string' ? split(value, separator, kind) : Array.isArray(value) ? value : []
-    for (const item of found) items.push(item)
-  }
-  return items
+function computeList(work: (claims: Claims) => unknown, claims: Claims, kind: GrantKind): readonly unknown[] {
+  const list = compute(work, claims, kind) ?? []
+  if (Array.isArray(list)) return list
+  throw invalidOption(`claimNames.${kind} must return a list of strings, found ${describeType(list)}`)
+}
+
+function addTo(found: Set<string>, items: readonly unknown[]): void {
+  for (const item of items) if (typeof item === 'string' && item !== '') found.add(item)
 }
 
 /** The caller's scopes, roles or permissions, each once. */
 export function readGrants(subject: Subject, kind: GrantKind): readonly string[] {
+  const source = sourceOf(subject, kind)
   const found = new Set<string>()
-  for (const item of itemsOf(subject, kind)) if (typeof item === 'string' && item !== '') found.add(item)
+  if (typeof source === 'function') addTo(found, computeList(source, subject.claims, kind))
+  else {
+    const { values, separator } = look(subject.claims, source)
+    for (const value of values) {
+      if (typeof value === 'string') addTo(found, split(value, separator, kind))
+      // A list's items are kept whole.
+      else if (Array.isArray(value)) addTo(found, value)
+    }
+  }
   return Object.freeze([...found])
 }
 

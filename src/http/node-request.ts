@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import type { Incoming } from './request'
+import { type Incoming, upperCase } from './request'
 import { pathOf, withoutOrigin } from './target'
 
 /** What Express and Connect add to a request. */
@@ -22,7 +22,7 @@ export function fromNode(request: Routed): Incoming {
     path = originalUrl
   }
   return {
-    method: request.method?.toUpperCase() ?? '',
+    method: upperCase(request.method ?? ''),
     path,
     headers: request.headers,
     params: request.params,

@@ -84,6 +84,11 @@ export function flattenHeaders(headers: RequestHeaders): Record<string, string |
   return flat
 }
 
+/** @internal A method in upper case. `toUpperCase` calls into ICU even when there is nothing to change. */
+export function upperCase(method: string): string {
+  return method === 'GET' || method === 'POST' ? method : method.toUpperCase()
+}
+
 /** @internal Checks a request that a program put together, and keeps only the members that it may set. */
 export function readRequest(value: unknown): Incoming {
   const { method, path, headers, params, raw } = (value ?? {}) as GuardRequest
@@ -94,7 +99,7 @@ export function readRequest(value: unknown): Incoming {
     )
   }
   const rawHeaders = rawHeadersOf(raw)
-  return { method: method.toUpperCase(), path, headers, params, raw, rawHeaders, access: undefined }
+  return { method: upperCase(method), path, headers, params, raw, rawHeaders, access: undefined }
 }
 
 /** @internal Node's list of header names and values, if this is a request of Node's. */
