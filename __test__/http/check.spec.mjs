@@ -93,6 +93,21 @@ test('a request that is checked again later must still have a good token', async
   await t.throwsAsync(guard.check(request), { code: 'ERR_TOKEN_EXPIRED' })
 })
 
+test('a request that has been given another token is judged by that one', async (t) => {
+  const guard = new Guard({ verifier })
+  const request = new Request('https://api.example/a', { headers: bearer() })
+  await guard.check(request)
+  request.headers.set('authorization', bearer({ sub: 'bob' }).authorization)
+  t.is((await guard.check(request)).userId, 'bob')
+  request.headers.delete('authorization')
+  t.is(await statusOf(guard.check(request)), 401)
+})
+
+test('what is no request still gets its reply', async (t) => {
+  const guard = new Guard({ verifier, onError() {} })
+  for (const request of [null, 'text', {}]) t.is((await answer(guard, request)).status, 500)
+})
+
 test('checkToken applies the rules of a token and the policies, and no pattern', async (t) => {
   const guard = new Guard({
     verifier,
@@ -132,6 +147,7 @@ test("a subclass's verifyAsync is asked, and is given up on if it hangs", async 
   await t.throwsAsync(guard.checkToken(tokenFor()), { code: 'ERR_KEYS_UNAVAILABLE' })
 })
 
+// Serial, so that it runs first: after much work, the verifier would give the event loop a turn.
 test.serial('where nothing has to wait, middleware goes on in the same turn, with no promise or timer', (t) => {
   const guard = new Guard({ verifier, isRevoked: () => false, routes: { '/orders/:id': scopes.all('a') } })
   const protect = authenticate(guard)

@@ -5,6 +5,7 @@ import { type Admission, admissionBy, recall, remember } from './admission'
 import { admit, authorize, exemptionOf, findCaller } from './admit'
 import { type AnyRequest, fromAny } from './any-request'
 import { authenticate, reauthenticate } from './authenticate'
+import { findToken } from './credentials'
 import { replyTo } from './error-reply'
 import type { Identity } from './identity'
 import type { GuardOptions } from './options'
@@ -21,6 +22,15 @@ export type { Admission }
 
 /** What policies see under `checkToken`. */
 const NO_REQUEST: Incoming = { method: '', path: '', headers: {} }
+
+/** The error that is being answered may be that this is no request. */
+function readIfAble(request: unknown): Incoming {
+  try {
+    return fromAny(request).incoming
+  } catch {
+    return { ...NO_REQUEST, raw: (request as Incoming | null)?.raw }
+  }
+}
 
 /**
  * Decides which requests may pass. Every route needs a valid token with an `exp`, unless it is listed.
@@ -53,10 +63,8 @@ export class Guard {
   async check(request: AnyRequest, ...policies: Policy[]): Promise<Identity | undefined> {
     const { incoming, holder } = fromAny(request)
     const all = policies.length === 0 ? policies : readPolicyList(policies, 'a policy')
-    const earlier = holder && recall(holder)
-    // A socket's upgrade request may be checked again hours later.
-    const known = admissionBy(this, earlier)
-    if (known !== undefined) await this.recheck(known)
+    let earlier = holder && recall(holder)
+    if (earlier !== undefined) earlier = await this.#stillHolding(earlier, incoming)
     const verdict = admit(this, incoming, all, earlier)
     const admission = isPending(verdict) ? await verdict : verdict
     if (holder !== undefined) remember(holder, admission)
@@ -77,7 +85,7 @@ export class Guard {
    * answers a CORS preflight, which never has a token, with an empty 204.
    */
   reply(error: unknown, request?: AnyRequest): Reply {
-    return this.refuse(error, request === undefined ? undefined : fromAny(request).incoming) as Reply
+    return this.refuse(error, request === undefined ? undefined : readIfAble(request)) as Reply
   }
 
   /** @internal */
@@ -124,6 +132,16 @@ export class Guard {
   /** @internal Tells `onError`, for an adapter that words the refusal itself. */
   report(error: unknown, raw: unknown): void {
     this.#reporter.refusal(error, raw)
+  }
+
+  /** A program may check a request again hours later, as with a socket's, or after it has put another token in it. */
+  async #stillHolding(earlier: Admission, request: Incoming): Promise<Admission> {
+    const known = admissionBy(this, earlier)
+    if (known?.identity === undefined) return earlier
+    const token = await findToken(request, this.#settings.sources, this.#settings.timeout)
+    if (token !== known.identity.token) return { ...known, identity: undefined, previous: earlier }
+    await this.recheck(known)
+    return earlier
   }
 }
 

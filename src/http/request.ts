@@ -7,7 +7,9 @@ export type RequestHeaders = Readonly<Record<string, string | readonly string[] 
 
 /** The part of a fetch `Headers` that is used. */
 interface HeaderList {
+  /** Every value of one header, joined. */
   get(name: string): string | null
+  /** Visits each header. */
   forEach(visit: (value: string, name: string) => void): void
 }
 

@@ -1,3 +1,6 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import test from 'ava'
 import express5 from 'express'
 import express4 from 'express4'
@@ -117,4 +120,14 @@ test('middleware is not made without a guard or a policy', (t) => {
   for (const make of [() => authenticate({ verifier }), () => authorize(), () => authorize('admin')]) {
     t.throws(make, { code: 'ERR_OPTION_INVALID' })
   }
+})
+
+test('a public folder of static files is served at its root, with and without the slash', async (t) => {
+  const folder = await mkdtemp(join(tmpdir(), 'ferrojwt-'))
+  t.teardown(() => rm(folder, { recursive: true }))
+  await writeFile(join(folder, 'index.html'), 'manual')
+  const app = express5().use(guarding({ public: ['/docs{/*rest}'] }))
+  const { send } = await start(t, app.use('/docs', express5.static(folder)))
+  t.like(await send('GET', '/docs'), { status: 301, headers: { location: '/docs/' } })
+  t.like(await send('GET', '/docs/'), { status: 200, body: 'manual' })
 })

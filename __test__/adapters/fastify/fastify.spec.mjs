@@ -5,6 +5,7 @@ import Fastify from 'fastify'
 import { authPlugin } from 'ferrojwt/fastify'
 import { Guard } from 'ferrojwt/http'
 import { bearer, verifier } from '../../support/access-tokens.mjs'
+import { warningsOf } from '../../support/warnings.mjs'
 
 const who = async (request) => request.auth?.userId ?? 'anonymous'
 const no = () => false
@@ -143,4 +144,10 @@ test('routes that were added before anything of ours could see them are a warnin
     app.register(require('ferrojwt/fastify').authPlugin, { guard }).get('/', () => '').ready()`
   const { stderr } = await promisify(execFile)(process.execPath, ['-e', program])
   t.regex(stderr, /FERROJWT_FASTIFY_ORDER/)
+})
+
+test.serial('a policy in an application that never gets the plugin is a warning', async (t) => {
+  const route = async (child) => child.get('/', { config: { auth: no } }, who)
+  t.deepEqual(await warningsOf(() => guarded().register(route).ready()), [])
+  t.like(await warningsOf(() => Fastify().register(route).ready()), [{ code: 'FERROJWT_FASTIFY_UNGUARDED' }])
 })

@@ -21,14 +21,25 @@ const misplacedError = (url: string) =>
 
 function watchRoutes(root: FastifyInstance): void {
   const found: string[] = []
+  let hasPolicy = false
   misplaced.set(root, found)
   root.addHook('onRoute', (route) => {
     if (hasMisplacedPolicy(route)) found.push(route.url)
+    if (hasPolicy || !isPolicy(route.config?.auth)) return
+    hasPolicy = true
+    // Only a warning: a test may build its routes without the plugin on purpose.
+    root.addHook('onReady', async () => {
+      if (patrolled.has(root)) return
+      warnOnce(
+        'FERROJWT_FASTIFY_UNGUARDED',
+        `${quote(route.url)} has a policy, but the app has no authPlugin to run it.`,
+      )
+    })
   })
 }
 
 // A route's options are shown only to the hooks that exist when it is added, and a plugin that is not awaited loads
-// later. So each application is watched from its start. Nothing comes of it in one that never gets the plugin.
+// later. So each application is watched from its start. One that never gets the plugin is never refused anything.
 subscribe('fastify.initialization', (message) => watchRoutes((message as { fastify: FastifyInstance }).fastify))
 
 function rootOf(app: FastifyInstance): FastifyInstance {
