@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto'
 import test from 'ava'
 import express from 'express'
 import fc from 'fast-check'
+import { KeyPair, Signer } from 'ferrojwt'
 import { authenticate, authorize } from 'ferrojwt/express'
 import { Guard, scopes } from 'ferrojwt/http'
 import { oidcVerifier } from 'ferrojwt/oidc'
@@ -105,7 +106,8 @@ test('oauth4webapi gets a bound token from oidc-provider and calls a guarded rou
 
 for (const [platform, build] of Object.entries(PLATFORMS)) {
   test(`${platform}: a proof passes once, also where the route has policies of its own`, async (t) => {
-    const base = platform.includes('base path') ? `${origin}/v1` : origin
+    const stage = platform.startsWith('Lambda') ? '/prod' : ''
+    const base = origin + (platform.includes('base path') ? '/v1' : stage)
     const { send, close } = await build(guard, [{ method: 'GET', path: '/a', policies: [() => true] }])
     t.teardown(close)
     const headers = sent(await client.prove({ htu: `${base}/a` }))
@@ -113,6 +115,14 @@ for (const [platform, build] of Object.entries(PLATFORMS)) {
     t.is((await send('GET', '/a', sent([await client.prove(), await client.prove()]))).status, 401)
   })
 }
+
+test('an ML-DSA-87 proof, the largest kind, is within the limit', async (t) => {
+  const key = KeyPair.generate('ML-DSA-87')
+  const token = tokenFor({ cnf: { jkt: key.publicKey.thumbprint() } })
+  const claims = { jti: randomUUID(), htm: 'GET', htu: `${origin}/a`, iat: seconds(), ath: sha256(token) }
+  const proof = new Signer(key, { header: { typ: 'dpop+jwt', jwk: key.publicKey.toJwk() } }).sign(claims)
+  t.is((await ask(sent(proof, token))).userId, 'alice')
+})
 
 for (const alg of ['ES384', 'PS256', 'RS256', 'EdDSA', 'Ed25519']) {
   test(`a proof may be signed with ${alg}`, async (t) => {

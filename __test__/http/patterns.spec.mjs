@@ -139,6 +139,7 @@ test("a policy sees API Gateway's parameters under their names", async (t) => {
 for (const pattern of [
   ...['/a/*', '/a/:id?', '/a/:id*', '/a/:id+', '/a/:id(\\d+)', '/a::b', '/a/(.*)'],
   ...['/a/:id{[0-9]+}', '/a/:id{\\d}', '/a/:kind{x|y}', '/a/:year{.{4}}', '/a/:rest{.*}'],
+  ...['/a{2}', '/a/\\d', '/a|/b', '/a$'],
   ...['/a/[id]', '/a/[...slug]', '/a/[[...slug]]', '/a/{name}.{type}', 'ANY /a', '$default'],
 ]) {
   test(`the pattern ${pattern}, which would match nothing that it names, throws`, (t) => {

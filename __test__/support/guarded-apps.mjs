@@ -22,7 +22,7 @@ function findRoute(routes, method, target) {
   for (const route of routes) {
     const found =
       ['ALL', method === 'HEAD' ? 'GET' : method].includes(route.method) && match(route.path, { decode: false })(path)
-    if (found) return { path, route, params: { ...found.params } }
+    if (found) return { route, params: { ...found.params } }
   }
   throw new Error(`the test app has no route for ${method} ${target}`)
 }
@@ -84,14 +84,14 @@ function onFetch(guard, routes) {
 
 const onLambda = (makeEvent, settings) => (guard, routes) => ({
   async send(method, target, headers) {
-    const { path, route, params } = findRoute(routes, method, target)
+    const { route, params } = findRoute(routes, method, target)
     const resource = route.path.replace(/:(\w+)/g, '{$1}')
     const handler = (event) => ({
       statusCode: 200,
       headers: marker(route),
       body: JSON.stringify(answer(route, event.requestContext.user)),
     })
-    const event = makeEvent({ method, path, headers, resource, params, ...settings })
+    const event = makeEvent({ method, path: target, headers, resource, params, ...settings })
     const result = await withLambdaAuth(guard, handler, ...(route.policies ?? []))(event)
     return { status: result.statusCode, headers: result.headers, body: method === 'HEAD' ? '' : result.body }
   },

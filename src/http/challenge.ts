@@ -19,15 +19,13 @@ export function isScopeToken(scope: string): boolean {
 
 /** The parameters that say what went wrong. */
 function complaint({ body }: Refusal, error: unknown, namesScopes: boolean): string[] {
-  // RFC 6750, 3.1: a request that had no credentials gets no error code.
-  if (body.error === 'unauthorized') return []
   const { fault, scopes = [] } = explanationOf(error)
   const needed = namesScopes ? scopes.filter(isScopeToken) : []
-  return [
-    `error="${fault === 'proof' ? 'invalid_dpop_proof' : body.error}"`,
-    `error_description="${body.error_description}"`,
-    ...(needed.length > 0 ? [`scope="${needed.join(' ')}"`] : []),
-  ]
+  const scope = needed.length > 0 ? [`scope="${needed.join(' ')}"`] : []
+  // RFC 6750, 3.1: a request that had no credentials gets no error code.
+  if (body.error === 'unauthorized') return scope
+  const code = fault === 'proof' ? 'invalid_dpop_proof' : body.error
+  return [`error="${code}"`, `error_description="${body.error_description}"`, ...scope]
 }
 
 function writeChallenge(refusal: Refusal, error: unknown, challenge: Challenge, request: Incoming | undefined): string {

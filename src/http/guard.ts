@@ -18,7 +18,7 @@ import { readSettings, type Settings } from './settings'
 import { isPending } from './soon'
 
 /** @internal */
-export type { Admission }
+export type { Admission } from './admission'
 
 /** What policies see under `checkToken`. */
 const NO_REQUEST: Incoming = { method: '', path: '', headers: {} }

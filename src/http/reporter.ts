@@ -5,6 +5,8 @@ import type { WarningCode } from '../main/warning'
 import type { GuardOptions } from './options'
 import { refusalFor } from './reply'
 
+const summary = (fault: unknown) => escapeUnprintable(fault instanceof Error ? String(fault.message) : inspect(fault))
+
 /** Tells a guard's `onError` of each refusal. What nobody would hear of becomes a process warning. */
 export class Reporter {
   readonly #onError: GuardOptions['onError']
@@ -22,24 +24,22 @@ export class Reporter {
     else if (error instanceof AccessError && error.cause !== undefined) this.fault(error.cause)
     else if (status === 500) this.fault(error)
     else if (status === 503) {
-      const { message, cause } = error as Error
-      this.#warn('FERROJWT_GUARD_UNAVAILABLE', `answered 503: ${escapeUnprintable(message)}`, cause ?? error)
+      this.#warn('FERROJWT_GUARD_UNAVAILABLE', `answered 503: ${summary(error)}`, (error as Error).cause ?? error)
     }
   }
 
   /** The program's own code failed. */
   fault(fault: unknown): void {
-    this.#warn('FERROJWT_GUARD', 'met an error while refusing a request', fault)
+    this.#warn('FERROJWT_GUARD', `met an error while refusing a request: ${summary(fault)}`, fault)
   }
 
   /** Only once for each code, or whoever can cause the fault could fill the log. */
   #warn(code: WarningCode, what: string, fault: unknown): void {
     if (this.#warned.has(code)) return
     this.#warned.add(code)
-    const detail = (fault instanceof Error && fault.stack) || inspect(fault)
-    process.emitWarning(`A Guard ${what}; its onError option hears of every one.`, {
-      code,
-      detail: detail.split('\n').map(escapeUnprintable).join('\n'),
-    })
+    const lines = ((fault instanceof Error && fault.stack) || inspect(fault)).split('\n').map(escapeUnprintable)
+    const warning = new Error(`A Guard ${what}; its onError option hears of every one.`)
+    // As an error with a reason in its message, since Cloudflare Workers prints neither options nor `detail`.
+    process.emitWarning(Object.assign(warning, { name: 'Warning', code, detail: lines.join('\n') }))
   }
 }

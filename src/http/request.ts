@@ -35,8 +35,8 @@ export interface Incoming extends GuardRequest {
   readonly aliases?: readonly string[] | undefined
   /** Node's list of names and values, which still has the repeats that it drops from `headers`. */
   readonly rawHeaders?: readonly string[] | undefined
-  /** The router, if it reads some patterns in a way of its own. */
-  readonly router?: 'hono' | undefined
+  /** The patterns of the routes that the router has matched, where `params` are not yet theirs. */
+  readonly routePaths?: (() => readonly string[]) | undefined
   /** What the route that the framework chose says of itself. */
   readonly access?: 'public' | 'optional' | undefined
   /** One more rule for the token, which throws to refuse it. It runs before anything is counted, and before policies. */
@@ -49,7 +49,11 @@ function isHeaderList(headers: RequestHeaders): headers is HeaderList {
 
 function join(name: string, earlier: string | undefined, value: unknown): string | undefined {
   const separator = name === 'cookie' ? '; ' : ', '
-  const line = Array.isArray(value) ? value.filter((item) => typeof item === 'string').join(separator) : value
+  const line = Array.isArray(value)
+    ? Object.values(value)
+        .filter((item) => typeof item === 'string')
+        .join(separator)
+    : value
   if (typeof line !== 'string') return earlier
   return earlier === undefined ? line : earlier + separator + line
 }

@@ -13,7 +13,7 @@ import {
   readPattern,
   splitsAmbiguously,
 } from './pattern'
-import { fromGateway, fromHono, hasBracedParameter } from './pattern-spelling'
+import { fromGateway, hasBracedParameter, refuseRegExp, withLongNames } from './pattern-spelling'
 import { type Policy, readPolicies } from './policy'
 import type { Incoming } from './request'
 import { isUnambiguous, pathOf, readingsOf } from './target'
@@ -30,8 +30,8 @@ export interface Exemption extends Pattern {
 export interface Route extends Pattern {
   readonly policies: readonly Policy[]
   readonly match: LooseMatcher
-  /** For a pattern that Hono reads in another way. */
-  readonly matchAsHono: LooseMatcher | undefined
+  /** Its other reading, for a request whose router has a parameter of one of these names, such as `user-id`. */
+  readonly longNames: { readonly names: readonly string[]; readonly match: LooseMatcher } | undefined
   readonly hasWildcard: boolean
   /** Whether it has a `{parameter}`, which also matches nothing, as the optional text of Express 5 does. */
   readonly isBraced: boolean
@@ -60,8 +60,10 @@ export const readExemptions = listOf((value, name): Exemption => {
 export function readRoutes(value: unknown, name: string): readonly Route[] {
   if (!isPlainObject(value)) throw invalidOption(`${name} must map patterns to policies, found ${describeType(value)}`)
   return Object.entries(value).map(([key, policies]) => {
-    const pattern = readPattern(key, name, (path) => fromGateway(path, name))
-    const honoKey = fromHono(key)
+    const read = (text: string) => readPattern(text, name, (path) => fromGateway(path, name))
+    const pattern = read(key)
+    refuseRegExp(key, name)
+    const long = withLongNames(key)
     const entry = `${name}[${quote(key)}]`
     if (splitsAmbiguously(pattern)) {
       throw invalidOption(`${entry} has two parameters in a segment, or two wildcards, which routers split differently`)
@@ -71,7 +73,7 @@ export function readRoutes(value: unknown, name: string): readonly Route[] {
       ...pattern,
       policies: readPolicies(policies, entry),
       match: looseMatcher(pattern),
-      matchAsHono: honoKey ? looseMatcher(readPattern(honoKey, name, (path) => fromGateway(path, name))) : undefined,
+      longNames: long && { names: long.names, match: looseMatcher(read(long.path)) },
       hasWildcard,
       isBraced: hasBracedParameter(key),
     }
@@ -120,16 +122,20 @@ export function matchRoutes(routes: readonly Route[], request: Incoming): RouteM
     }
     // The path that the router is about to use comes first, so it is the one that supplies the parameters.
     for (const readings of spellings) {
-      const asHono = request.router === 'hono' ? route.matchAsHono : undefined
-      const match =
-        matchReadings(route, route.match, readings, hasEmptyParam) ??
-        (asHono && matchReadings(route, asHono, readings, hasEmptyParam))
+      const { longNames } = route
+      const match = longNames?.names.some((name) => hasParameter(request, name))
+        ? matchReadings(route, longNames.match, readings, hasEmptyParam)
+        : matchReadings(route, route.match, readings, hasEmptyParam)
       if (match === undefined) continue
       matches.push(match)
       break
     }
   }
   return matches
+}
+
+function hasParameter({ params, routePaths }: Incoming, name: string): boolean {
+  return Object.hasOwn(params ?? {}, name) || (routePaths?.().some((path) => path.includes(`:${name}`)) ?? false)
 }
 
 function refuse(target: string): never {

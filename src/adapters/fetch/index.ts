@@ -77,7 +77,8 @@ function fromHono(context: HonoContext): Incoming {
   const isRewritten = decode(routed) !== decode(pathOf(sent.path))
   const aliases = [isRewritten ? sent.path : routed]
   if (/.\/\*$/.test(req.routePath)) aliases.push(below(req.routePath.slice(0, -2), routed))
-  return { ...sent, path: isRewritten ? routed : sent.path, aliases, router: 'hono' }
+  const routePaths = () => (req as { matchedRoutes?: { path: string }[] }).matchedRoutes?.map(({ path }) => path) ?? []
+  return { ...sent, path: isRewritten ? routed : sent.path, aliases, routePaths }
 }
 
 /**
