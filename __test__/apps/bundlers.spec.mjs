@@ -13,12 +13,12 @@ async function guards(t, bundle) {
   t.is(server.output(), '')
 }
 
-test("webpack's bundle builds with no warning, and runs with no node_modules", async (t) => {
+test.serial("webpack's bundle builds with no warning, and runs with no node_modules", async (t) => {
   t.regex(await app.run('npm run build:webpack'), /compiled successfully/)
-  await guards(t, join(movedAway(app, 'dist/webpack'), 'server.cjs'))
+  await guards(t, join(movedAway(app, 'dist'), 'webpack/server.cjs'))
 })
 
-test("Vite's bundle runs where ferrojwt is installed, and elsewhere says what it needs", async (t) => {
+test.serial("Vite's bundle runs where ferrojwt is installed, and elsewhere says what it needs", async (t) => {
   await app.run('npm run build:vite')
   await guards(t, 'dist/vite/server.js')
   const alone = join(movedAway(app, 'dist/vite'), 'server.js')
