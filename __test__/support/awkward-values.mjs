@@ -42,8 +42,9 @@ export const awkward = [
     Object.fromEntries(['alg', 'kty', 'issuer', 'length'].map((name) => [name, { get: poison, enumerable: true }])),
   ),
   { toJSON: poison, toString: poison, valueOf: poison },
+  // A `get` passes for that of `Headers` and is called, so what it throws is the value's own.
   ...[KeyPair, SecretKey, Jwks, KeyRing, ExternalKey, Claims].map(({ prototype }) =>
-    Object.create(prototype, { toJSON: { value: poison } }),
+    Object.create(prototype, { toJSON: { value: poison }, ...(prototype.get && { get: { value: poison } }) }),
   ),
 ]
 
