@@ -230,15 +230,16 @@ test.serial('an app does not start with a decorator that would never run', async
   const { Controller, Get, Injectable } = fixture.common
   const { Authorize, AuthModule, Public } = fixture.ours
   const no = Authorize(() => false)
-  const guarded = AuthModule.forRootAsync({ useFactory: () => ({}) })
+  const second = AuthModule.forRootAsync({ useFactory: () => ({}) })
   for (const [parts, message] of [
     [{ providers: [classWith([Injectable()], [no])] }, /Subject.run is no route/],
     [{ providers: [classWith([Injectable()], [Public()])] }, /Subject.run is no route/],
     [{ providers: [{ provide: 'made', useFactory: () => new (classWith([], [no]))() }] }, /Subject.run is no route/],
     [{ providers: [classWith([no, Injectable()], [])] }, /Subject has no route/],
     [{ controllers: [classWith([no, Controller()], [Public(), Get()])] }, /Subject.run is public/],
-    [fixture.PARTS.resolvers([]), /Users.salary.*fieldResolverEnhancers/],
-    [{ imports: [guarded] }, /needs a Guard|once/],
+    [fixture.PARTS.resolvers({ fieldResolverEnhancers: [] }), /Users.salary.*fieldResolverEnhancers/],
+    [fixture.PARTS.resolvers({ context: {} }), /must be a function/],
+    [{ imports: [second] }, /needs a Guard|once/],
   ]) {
     await t.throwsAsync(fixture.start(parts, SECRET, {}), INVALID(message))
   }

@@ -165,17 +165,18 @@ class Lobby {
 @WebSocketGateway({ path: '/office' })
 class Office {}
 
-export const schema = (fieldResolverEnhancers: 'guards'[]) =>
+const schema = (options: object) =>
   GraphQLModule.forRoot({
     driver: ApolloDriver,
     autoSchemaFile: true,
     subscriptions: { 'graphql-ws': true },
-    fieldResolverEnhancers,
+    fieldResolverEnhancers: ['guards'],
+    ...options,
   })
 
 export const PARTS = {
   controllers: () => ({ controllers: [Pages, Staff, Help] }),
-  resolvers: (enhancers: 'guards'[] = ['guards']) => ({ imports: [schema(enhancers)], providers: [Users] }),
+  resolvers: (options = {}) => ({ imports: [schema(options)], providers: [Users] }),
   gateways: () => ({ providers: [Chat, Lobby, Office] }),
 }
 

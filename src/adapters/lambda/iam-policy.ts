@@ -4,10 +4,12 @@ import { forecast } from './forecast'
 import { type Resources, shorterAndShorter } from './resources'
 
 /** One statement of an IAM policy. */
-export type Statement = { Action: 'execute-api:Invoke'; Effect: 'Allow' | 'Deny' } & (
-  | { Resource: string[] }
-  | { NotResource: string[] }
-)
+export type Statement = {
+  /** Calling the API. */
+  Action: 'execute-api:Invoke'
+  /** A `Deny` outweighs every `Allow`. */
+  Effect: 'Allow' | 'Deny'
+} & ({ Resource: string[] } | { NotResource: string[] })
 
 /** @internal The guard's verdict on the request whose ARN is `stage + own`. */
 export interface Verdict {

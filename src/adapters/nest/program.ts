@@ -66,6 +66,10 @@ export function prepare(modules: Modules): void {
 /** Once every provider exists: throws for a decorator that cannot run, and gives the gateways their guard. */
 export function start(modules: Modules, guard: Guard): void {
   const schemas = [...modules.values()].flatMap(({ providers }) => providers.get('GqlModuleOptions')?.instance ?? [])
+  // Nest 11 writes the first request into such an object, and every later caller would be taken for that one.
+  if (schemas.some((options) => typeof Object(options).context === 'object')) {
+    throw invalidOption("the context of GraphQLModule must be a function, or requests could share one caller's token")
+  }
   const guardsFields = schemas.every((options) => Object(options).fieldResolverEnhancers?.includes('guards'))
   for (const type of classesOf(modules)) audit(type, guardsFields)
   for (const { metatype, instance } of wrappersOf(modules)) {
