@@ -7,7 +7,9 @@ import './steps.mjs'
 
 const FILE = 'THIRD-PARTY.txt'
 const SYSTEMS = ['unknown-linux-gnu', 'unknown-linux-musl', 'apple-darwin', 'pc-windows-msvc']
-const targets = SYSTEMS.flatMap((system) => ['x86_64', 'aarch64'].map((cpu) => `--filter-platform=${cpu}-${system}`))
+const targets = SYSTEMS.flatMap((system) => [`x86_64-${system}`, `aarch64-${system}`])
+  .concat('x86_64-pc-windows-gnu', 'wasm32-wasip1')
+  .map((target) => `--filter-platform=${target}`)
 const { packages, resolve } = JSON.parse(
   execFileSync('cargo', ['metadata', '--format-version=1', '--locked', ...targets], { maxBuffer: 2 ** 26 }),
 )
