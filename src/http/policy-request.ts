@@ -13,13 +13,20 @@ function unreadable(name: string): PropertyDescriptor {
   }
 }
 
+/** A list without holes or nesting, which `join` can write. */
+function isSegments(value: unknown): value is readonly unknown[] {
+  if (!Array.isArray(value)) return false
+  const items = Object.values(value)
+  return items.length === value.length && items.every((item) => typeof item === 'string' || typeof item === 'number')
+}
+
 /** A framework's parameters as text. Express 5 gives a wildcard as a list. */
 export function textParams(params: Incoming['params']): Record<string, string> {
   const texts: Record<string, string> = Object.create(null)
   for (const name of Object.keys(params ?? texts)) {
     const value = params?.[name]
     if (value === undefined || value === null) continue
-    if (Array.isArray(value)) texts[name] = value.join('/')
+    if (isSegments(value)) texts[name] = value.join('/')
     else if (typeof value === 'object' || typeof value === 'function')
       Object.defineProperty(texts, name, unreadable(name))
     else texts[name] = String(value)
