@@ -89,6 +89,11 @@ test('its fetch gives its keys to no other issuer', async (t) => {
   await t.throwsAsync(verifier.verifyAsync(token({ iss: 'https://other.test' })), { message: /HTTP 404/ })
 })
 
+test('its fetch takes a URL object, and answers 404 to what is no address', async (t) => {
+  const { fetch, jwksUrl } = quick()
+  t.deepEqual([(await fetch(new URL(jwksUrl))).status, (await fetch(null)).status], [200, 404])
+})
+
 test('a token can have more in its header', (t) => {
   const { token, verifier } = quick()
   t.is(verifier.verify(token({}, { header: { typ: 'at+jwt' } })).header.typ, 'at+jwt')

@@ -86,7 +86,8 @@ export function testIssuer(options?: TestIssuerOptions): TestIssuer {
       return new Signer(ring, { header }).sign(payload)
     },
     async fetch(input) {
-      const url = typeof input === 'object' && 'url' in input ? input.url : String(input)
+      const { url: ofRequest, href: ofUrl } = Object(input) as { url?: unknown; href?: unknown }
+      const url = ofRequest ?? ofUrl ?? input
       if (url === jwksUrl) return Response.json(ring.jwks())
       if (url === discoveryUrl) return Response.json({ issuer, jwks_uri: jwksUrl })
       return new Response(`this test issuer serves only ${discoveryUrl} and ${jwksUrl}`, { status: 404 })
