@@ -24,12 +24,9 @@ function setUp(t, options) {
 
 function warningsOf(t) {
   const heard = []
-  mock.method(
-    process,
-    'emitWarning',
-    (message, { code }) => code?.startsWith('FERROJWT') && heard.push({ code, message }),
-  )
-  t.teardown(() => mock.restoreAll())
+  const listener = (warning) => warning.name === 'FerrojwtWarning' && heard.push(warning)
+  process.on('warning', listener)
+  t.teardown(() => process.off('warning', listener))
   return heard
 }
 
@@ -46,7 +43,11 @@ function inEndedRequest(start) {
 /** Moves the cache's clock and its timer together. */
 function fakeTime(t, pass) {
   let [time, timers] = [0, []]
-  mock.method(globalThis, 'setTimeout', (run, delay) => timers[timers.push({ run, at: time + delay }) - 1])
+  mock.method(globalThis, 'setTimeout', (run, delay) => {
+    const timer = { run, at: time + delay, unref: () => timer }
+    timers.push(timer)
+    return timer
+  })
   mock.method(globalThis, 'clearTimeout', (timer) => (timers = timers.filter((each) => each !== timer)))
   t.teardown(() => mock.restoreAll())
   return async (seconds) => {
