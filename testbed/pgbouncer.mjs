@@ -32,8 +32,8 @@ function launch(file) {
   })
 }
 
-/** Starts a PgBouncer in transaction mode on a free loopback port, in front of what `startPostgres` gave. */
-export async function startPgBouncer({ host, port: serverPort }) {
+/** Starts a PgBouncer with that `pool_mode` on a free loopback port, in front of what `startPostgres` gave. */
+export async function startPgBouncer({ host, port: serverPort }, mode) {
   const dir = mkdtempSync(join(tmpdir(), 'ferrojwt-pgbouncer-'))
   chmodSync(dir, 0o755)
   const file = join(dir, 'pgbouncer.ini')
@@ -49,7 +49,7 @@ export async function startPgBouncer({ host, port: serverPort }) {
       `listen_port = ${port}`,
       'unix_socket_dir =',
       'auth_type = any',
-      'pool_mode = transaction',
+      `pool_mode = ${mode}`,
     ]
     writeFileSync(file, `${lines.join('\n')}\n`)
     child = await launch(file).catch((error) => {

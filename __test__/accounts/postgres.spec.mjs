@@ -3,14 +3,19 @@ import { createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inspect } from 'node:util'
 import ava from 'ava'
-import { postgresStore } from 'ferrojwt/accounts'
+import { Accounts, postgresStore } from 'ferrojwt/accounts'
 import pg from 'pg'
 import {
   assertEnded,
+  audience,
+  cheap,
   coded,
   formOf,
   hearWarnings,
+  issuer,
+  keys,
   openStore,
+  password,
   runSql,
   setUp,
   tally,
@@ -104,10 +109,63 @@ async function assertNothingOutlives(t, url) {
 test('a statement that times out is ended on the server, keeps no connection and writes nothing', (t) =>
   assertNothingOutlives(t, server.url))
 
-needing(ava, 'PgBouncer', hasPostgres && hasPgBouncer).serial('the same holds behind PgBouncer', async (t) => {
-  const bouncer = await startPgBouncer(server)
+const withPgBouncer = needing(ava, 'PgBouncer', hasPostgres && hasPgBouncer).serial
+
+for (const mode of ['session', 'transaction']) {
+  withPgBouncer(`the same holds behind PgBouncer in ${mode} mode`, async (t) => {
+    const bouncer = await startPgBouncer(server, mode)
+    t.teardown(bouncer.stop)
+    await assertNothingOutlives(t, bouncer.url)
+  })
+}
+
+/** Everything works on a pool that takes only single statements, and its owner is told what it goes without. */
+async function assertWorksPlainly(t, pool) {
+  const heard = hearWarnings(t)
+  const store = await postgresStore(pool, { timeout: 60 })
+  const accounts = new Accounts({ store, keys, issuer, audience, passwordCost: cheap })
+  t.deepEqual(await tally(times(8, () => accounts.register(formOf('ada')))), { ok: 1, ERR_USER_EXISTS: 7 })
+  const login = await accounts.refresh((await accounts.login({ username: 'ada', password })).refreshToken)
+  t.deepEqual(await tally(times(8, () => accounts.logoutAll(login.user.id))), { ok: 8 })
+  await assertEnded(t, accounts, login)
+  t.regex((await heard('FERROJWT_POSTGRES_POOL')).join(), /statement_timeout/)
+  await t.throwsAsync(postgresStore(pool, { schema: 'public', timeout: 60 }), coded('ERR_OPTION_INVALID'))
+}
+
+withPgBouncer('PgBouncer in statement mode serves a schema that is current', async (t) => {
+  await setUp(t, server.url)
+  t.teardown(() => runSql(server.url, 'DROP TABLE ferrojwt_sessions, ferrojwt_users, ferrojwt_migrations'))
+  const bouncer = await startPgBouncer(server, 'statement')
   t.teardown(bouncer.stop)
-  await assertNothingOutlives(t, bouncer.url)
+  const pool = new pg.Pool({ connectionString: bouncer.url })
+  t.teardown(() => pool.end())
+  await assertWorksPlainly(t, pool)
+})
+
+test('a pool that prepares every statement, as pg-native does, makes its schema and serves it', async (t) => {
+  class Client extends pg.Client {
+    query(text, values) {
+      return super.query({ text, values, queryMode: 'extended' })
+    }
+  }
+  const connectionString = await newDatabase(t, '-c default_transaction_isolation=serializable')
+  const pool = new pg.Pool({ connectionString, Client })
+  t.teardown(() => pool.end())
+  await assertWorksPlainly(t, pool)
+})
+
+test('one failure while the store opens does not cost it its time-outs', async (t) => {
+  const heard = hearWarnings(t)
+  let failures = 0
+  class Client extends pg.Client {
+    query(text, values) {
+      return text.startsWith('BEGIN') && failures++ === 0 ? Promise.reject(new Error('cut')) : super.query(text, values)
+    }
+  }
+  const pool = new pg.Pool({ connectionString: await newDatabase(t), Client })
+  t.teardown(() => pool.end())
+  await postgresStore(pool, { timeout: 60 })
+  t.deepEqual(await heard('FERROJWT_POSTGRES_POOL'), [])
 })
 
 test('a logout outlives a crash where commits do not wait for the disk by default', async (t) => {
