@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import ava from 'ava'
 import { sqliteStore } from 'ferrojwt/accounts'
-import { coded, formOf, hearWarnings, newSqliteFile, setUp, tally } from '../../testbed/accounts.mjs'
+import { coded, formOf, hearWarnings, newSqliteFile, openStore, runSql, setUp, tally } from '../../testbed/accounts.mjs'
 import { needing } from '../../testbed/skip.mjs'
 
 const test = ava.serial
@@ -56,6 +56,10 @@ if (drivers['node:sqlite'] !== undefined) {
     t.deepEqual(await afterNeighbour(t, { app: 'node:sqlite', driver: 'node:sqlite' }), allKept)
   })
 
+  withPackage.serial('a second store on a file takes the driver of the first, whatever was loaded since', async (t) => {
+    t.deepEqual(await afterNeighbour(t, { app: 'node:sqlite', loadedFirst: true, secondStore: true }), allKept)
+  })
+
   withPackage.serial('once another copy of SQLite has deleted the log, no write is acknowledged', async (t) => {
     for (const [app, driver] of [Object.keys(drivers), Object.keys(drivers).reverse()]) {
       t.deepEqual(await afterNeighbour(t, { app, driver }), {
@@ -89,6 +93,16 @@ if (process.platform !== 'win32') {
     })
   }
 }
+
+test('checkpoints, a backup, a vacuum and other connections that come and go are no loss', async (t) => {
+  const { accounts, address, join } = await setUp(t, newSqliteFile(t))
+  const steps = ['PRAGMA wal_checkpoint(TRUNCATE)', `VACUUM INTO '${address}.backup'`, 'VACUUM']
+  for (const [index, step] of steps.entries()) {
+    await runSql(address, step)
+    await (await openStore(address)).close()
+    await t.notThrowsAsync(accounts.getUser((await join(`user${index}`)).accessToken))
+  }
+})
 
 for (const [name, Driver] of Object.entries(drivers).filter(([, Driver]) => Driver !== undefined)) {
   function open(t) {

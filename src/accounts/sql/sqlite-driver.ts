@@ -1,7 +1,11 @@
+import { realpathSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
+import { BoundedMap } from '../../main/bounded-map'
 import { UsageError } from '../../main/errors'
+import { processWide } from '../../main/process-wide'
 import type { Row } from './database'
+import { createPrivately } from './sqlite-files'
 
 /** @internal What `node:sqlite` and better-sqlite3 have in common. */
 export interface SqliteStatement {
@@ -47,8 +51,8 @@ function byPreference(): DriverName[] {
   return usesBuiltIn && !usesPackage() ? ['node:sqlite'] : ['better-sqlite3', 'node:sqlite']
 }
 
-/** @internal The driver that was chosen; else the one that the process has loaded; else better-sqlite3 if installed. */
-export function loadSqliteDriver(chosen: DriverName | undefined): Driver {
+/** The driver that was chosen; else the one that the process has loaded; else better-sqlite3 if installed. */
+function loadDriver(chosen: DriverName | undefined): Driver {
   let cause: unknown
   for (const name of chosen === undefined ? byPreference() : [chosen]) {
     try {
@@ -61,6 +65,18 @@ export function loadSqliteDriver(chosen: DriverName | undefined): Driver {
   const installed = 'better-sqlite3: npm install better-sqlite3'
   const needed = chosen === undefined ? `${builtIn}, or ${installed}` : chosen === 'node:sqlite' ? builtIn : installed
   throw new UsageError('ERR_OPTION_INVALID', `sqliteStore needs ${needed}`, { cause })
+}
+
+/** @internal Opens a file, or `':memory:'`. Unless a driver is chosen, a file keeps the one that opened it before. */
+export function openSqlite(file: string, chosen: DriverName | undefined): SqliteConnection {
+  const Preferred = loadDriver(chosen)
+  if (file === ':memory:') return new Preferred(file)
+  createPrivately(file)
+  const drivers = processWide('drivers of SQLite files', () => new BoundedMap<string, Driver>(1000))
+  const real = realpathSync(file)
+  const Kept = chosen === undefined ? (drivers.get(real) ?? Preferred) : Preferred
+  drivers.set(real, Kept)
+  return new Kept(file)
 }
 
 /** @internal Whether a wait may help: another connection holds the lock, or this one is in the application's transaction. */

@@ -58,6 +58,8 @@ export class OpenFiles {
 
   areIntact(): boolean {
     if (this.#lost) return false
+    // Windows lets nobody delete or replace a file that SQLite has open, and on some drives a file's number can change.
+    if (process.platform === 'win32') return true
     const log = inodeOf(`${this.#file}-wal`)
     // An application that lent its connection may itself have left WAL mode.
     const logIsGone = this.#logInode !== undefined && log !== this.#logInode && this.#usesLog()

@@ -8,8 +8,7 @@ import { storeFailed } from '../store-failure'
 import { sqlStore } from './queries'
 import { migrate } from './schema'
 import { SqliteDatabase } from './sqlite-database'
-import { DRIVERS, loadSqliteDriver, type SqliteConnection } from './sqlite-driver'
-import { createPrivately } from './sqlite-files'
+import { DRIVERS, openSqlite, type SqliteConnection } from './sqlite-driver'
 
 /** An open `DatabaseSync` of `node:sqlite`, or an open `Database` of better-sqlite3. */
 export interface OpenSqliteDatabase {
@@ -40,10 +39,7 @@ const READERS = { timeout: optional(timeout), driver: optional(oneOf(DRIVERS)) }
 
 function connect(source: unknown, driver: SqliteStoreOptions['driver']): SqliteConnection {
   if (typeof source === 'string') {
-    const file = source === ':memory:' ? source : resolve(text(source, 'the path of sqliteStore'))
-    const Driver = loadSqliteDriver(driver)
-    if (file !== ':memory:') createPrivately(file)
-    return new Driver(file)
+    return openSqlite(source === ':memory:' ? source : resolve(text(source, 'the path of sqliteStore')), driver)
   }
   const given = source as SqliteConnection | undefined
   // Other drivers have methods of these names that answer later, so that a write would be acknowledged before it ran.
