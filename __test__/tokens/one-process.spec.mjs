@@ -40,6 +40,25 @@ test('default mints of other purposes, audiences or issuers revoke nothing for e
   await t.notThrowsAsync(mint.validateToken(token))
 })
 
+test("default mints that differ only in their key, as tenants' do, revoke nothing for each other", async (t) => {
+  const [ours, theirs] = times(2, () => routes.KeyPair.generate('EdDSA'))
+  const mint = routes.mint({ keys: ours })
+  const token = mint.generateToken('1')
+  await routes.mint({ keys: theirs }).revokeSubject('1')
+  await t.notThrowsAsync(mint.validateToken(token))
+  await t.throwsAsync(routes.mint({ keys: ours.publicKey }).validateToken(token), { code: 'ERR_TOKEN_USED' })
+})
+
+test('default mints on a ring share their memory however far it has rotated', async (t) => {
+  const [old, next] = ['old', 'next'].map((kid) => routes.KeyPair.generate('EdDSA', { kid }))
+  const keys = new routes.KeyRing([old])
+  const first = routes.mint({ keys })
+  keys.add(next).activate('next').remove('old')
+  const second = routes.mint({ keys })
+  const token = first.generateToken('ada')
+  t.deepEqual(await tally([first.validateToken(token), second.validateToken(token)]), { ok: 1, ERR_TOKEN_USED: 1 })
+})
+
 test('a default mint that is made under a fake Date takes its own tokens', async (t) => {
   const earlier = routes.mint()
   const { now } = Date

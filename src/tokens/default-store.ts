@@ -1,3 +1,6 @@
+import { KeySet } from '../main/keys/key-set'
+import { verificationKey } from '../main/keys/resolve'
+import { native } from '../main/native/binding'
 import { type Clock, systemClock } from '../main/options/time'
 import { processWide } from '../main/process-wide'
 import { digest } from './digest'
@@ -26,4 +29,13 @@ export function defaultStore(names: readonly string[], now: Clock): MemoryStore 
   stores.set(name, new WeakRef(store))
   collected.register(store, name)
   return store
+}
+
+/**
+ * Tells apart mints that have one key each, as tenants' may: their subjects are different people. Any other source of
+ * keys can differ between two evaluations of a module, which must still share a store, so all of those have one name.
+ */
+export function keyName(keys: unknown): string {
+  if (typeof keys === 'function' || keys instanceof KeySet || Array.isArray(keys)) return ''
+  return native.keyThumbprint(verificationKey(keys).handle)
 }

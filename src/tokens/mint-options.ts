@@ -24,7 +24,7 @@ export interface TokenMintOptions {
   readonly keys?: KeySource
   /**
    * Where spent and revoked tokens are remembered. By default a `MemoryStore`, which the mints of this process share if
-   * they have the same `issuer`, `audience`, `purpose` and `preventReplay`, and no `now`.
+   * they have the same `issuer`, `audience`, `purpose` and `preventReplay`, no `now`, and the same key or each a set of keys.
    */
   readonly store?: TokenStore
   /** `false` lets a token be used until it expires or is revoked. */

@@ -10,7 +10,7 @@ import { KeyRing } from '../main/keys/key-ring'
 import { invalidOption, readOptions, required } from '../main/options/read'
 import { type Clock, systemClock } from '../main/options/time'
 import { DEFAULT_MAX_TOKEN_BYTES } from '../main/token'
-import { defaultStore } from './default-store'
+import { defaultStore, keyName } from './default-store'
 import { Ledger } from './ledger'
 import { madeAtMs } from './memory-store'
 import { checkMintClaims, REQUIRED_CLAIMS, readExtraClaims } from './mint-claims'
@@ -63,8 +63,8 @@ export class TokenMint implements TokenVerifier {
     this.#lifetime = read.expiresIn ?? 300
     this.#singleUse = read.preventReplay ?? true
     this.#clock = now
-    const names = ['mint', issuer, purpose, String(this.#singleUse), ...[audience].flat().sort()]
-    const store = (read.store && options.store) ?? defaultStore(names, now)
+    const names = () => ['mint', issuer, purpose, String(this.#singleUse), keyName(keys), ...[audience].flat().sort()]
+    const store = (read.store && options.store) ?? defaultStore(names(), now)
     // Under a clock that was set back for a test, new tokens would look older than a store on the machine's clock.
     const earliestMs = now === systemClock && read.store !== undefined ? 0 : (madeAtMs(store) ?? 0)
     this.#ledger = new Ledger(store, issuer, { clock: now, leeway, clockSkew, earliestMs })
