@@ -3,7 +3,17 @@ import ava from 'ava'
 import bcrypt from 'bcryptjs'
 import fc from 'fast-check'
 import { hashPassword, verifyPassword } from 'ferrojwt/accounts'
-import { cheap, coded, hearWarnings, password, setUp, tally } from '../../testbed/accounts.mjs'
+import {
+  assertEnded,
+  cheap,
+  coded,
+  hearWarnings,
+  newSqliteFile,
+  password,
+  runSql,
+  setUp,
+  tally,
+} from '../../testbed/accounts.mjs'
 
 const test = ava.serial
 const wrong = coded('ERR_CREDENTIALS_INVALID')
@@ -65,6 +75,16 @@ test('an imported user keeps their id and may be inactive, and takes nothing tha
     const taken = accounts.importUser({ ...userWith(oldHash, 'eve'), [field]: value })
     t.is((await t.throwsAsync(taken, coded('ERR_USER_EXISTS'))).field, field)
   }
+})
+
+test("a user who is imported under an erased user's id does not get their sessions", async (t) => {
+  const { accounts, address, login } = await setUp(t, newSqliteFile(t))
+  await accounts.importUser({ ...userWith(oldHash, 'ada'), id: 42 })
+  const erased = await login()
+  // As in the sqlite3 shell, where this is the default.
+  await runSql(address, 'PRAGMA foreign_keys = OFF; DELETE FROM ferrojwt_users')
+  await accounts.importUser({ ...userWith(oldHash, 'bob'), id: 42 })
+  await assertEnded(t, accounts, erased)
 })
 
 test('what cannot be imported is refused by its field, and never repeated', async (t) => {

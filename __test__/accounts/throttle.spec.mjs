@@ -1,7 +1,7 @@
 import test from 'ava'
 import { UnavailableError } from 'ferrojwt'
 import { MemoryStore } from 'ferrojwt/tokens'
-import { coded, hearWarnings, password, setUp, tally, times } from '../../testbed/accounts.mjs'
+import { coded, formOf, hearWarnings, password, setUp, tally, times } from '../../testbed/accounts.mjs'
 
 const wrong = coded('ERR_CREDENTIALS_INVALID')
 const limited = coded('ERR_RATE_LIMITED')
@@ -32,6 +32,15 @@ test('a login or a new password clears the count', async (t) => {
   t.deepEqual(await tally(times(3, () => login('ada', 'guess'))), { ERR_CREDENTIALS_INVALID: 2, ERR_RATE_LIMITED: 1 })
   await accounts.setPassword(user.id, password)
   await t.notThrowsAsync(login())
+})
+
+test('a new user starts with no failures, and a refused sign-up clears nothing', async (t) => {
+  const { accounts, join, login } = await setUp(t, ':memory:', { throttle })
+  await tally(times(3, () => login()))
+  await t.notThrowsAsync(join())
+  await tally(times(3, () => login('ada', 'guess')))
+  await t.throwsAsync(accounts.register(formOf('ada')), coded('ERR_USER_EXISTS'))
+  await t.throwsAsync(login(), coded('ERR_RATE_LIMITED'))
 })
 
 test("an inactive user's right password counts as a failure", async (t) => {

@@ -83,7 +83,9 @@ export class Accounts implements TokenVerifier {
     const username = readUsername(fields.username, email)
     const password = readNewPassword(fields.password, 'password', this.#minPasswordLength)
     const passwordHash = await this.#credentials.hash(password)
-    return toPublicUser(await this.#users.add({ username, email, passwordHash }))
+    const user = await this.#users.add({ username, email, passwordHash })
+    await this.#credentials.forgive(user)
+    return toPublicUser(user)
   }
 
   /**

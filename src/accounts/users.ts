@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto'
+import { randomInt, randomUUID } from 'node:crypto'
 import { AccountError } from '../main/errors'
 import { optional, readOptions } from '../main/options/read'
 import type { Clock } from '../main/options/time'
@@ -53,7 +53,8 @@ export class Users {
       emailKey: email.key,
       passwordHash,
       active,
-      generation: 0,
+      // An erased user may have had this id and left sessions behind. The number fits a column of 32 bits.
+      generation: id === undefined ? 0 : randomInt(1, 2 ** 30),
       createdAt: now,
       updatedAt: now,
     }
