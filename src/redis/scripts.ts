@@ -4,9 +4,11 @@
 
 /**
  * Runs `body` unless Redis's clock has passed the last of ARGV, and adds that clock to the reply: see link.ts.
- * A user whose ACL lacks TIME gets no such check.
+ * A user whose ACL lacks TIME gets no such check. Before version 5, Redis allows a write after TIME only if it is asked
+ * to replicate the script's effects.
  */
 const inTime = (body: string) => `
+if redis.replicate_commands then redis.replicate_commands() end
 local time = redis.pcall('TIME')
 local now = time[1] and time[1] * 1000 + math.floor(time[2] / 1000)
 local function run()${body}
