@@ -17,21 +17,21 @@ const WASM = '@ferrojwt/wasm32-wasip1'
 /** Those that npm installs by itself where no binary fits. */
 const WASM_COPIES = ['@ferrojwt/other-cpu', '@ferrojwt/other-os']
 
-/** A file of ./binaries. The `imports` of package.json choose the one that suits the runtime or the bundler. */
+/** A file of ./binaries. The `imports` of package.json choose the one that suits a bundler. */
 interface Binaries {
   /** Gives `undefined` for what is not installed, and throws for what does not load. */
   open(name: string): { VERSION?: unknown } | undefined
   readonly wasmOnly?: boolean
 }
 
+/**
+ * Only a bundle goes through `imports`: Node takes over a millisecond to resolve one, and older versions of Jest cannot.
+ * A bundler gives `module` no `require`, and must not see the call of it. The path starts from dist/main.js.
+ */
 function chosenBinaries(): Binaries {
-  try {
-    return require('#binaries')
-  } catch {
-    // A resolver that does not know `imports`, such as Jest's before 29.4. Bundlers must not see this call, and its
-    // path starts from dist/main.js, where this code ends up.
-    return Reflect.get(module, 'require').call(module, './src/main/native/binaries/node.js')
-  }
+  const unbundled: unknown = Reflect.get(module, 'require')
+  if (typeof unbundled !== 'function') return require('#binaries')
+  return unbundled.call(module, './src/main/native/binaries/node.js')
 }
 
 /** The first of `names` that loads and is of this release. What was wrong with the others goes in `faults`. */
