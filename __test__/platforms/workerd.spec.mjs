@@ -155,7 +155,7 @@ test.serial(
     import { env } from 'cloudflare:workers'
     import { KeyPair, PublicKey, SecretKey, Signer, Verifier } from 'ferrojwt'
     const pairs = JSON.parse(env.PAIRS).map(([secret, shared]) => [KeyPair.from(secret), PublicKey.from(shared)])
-    const secret = SecretKey.fromEnv('SECRET')
+    const secret = SecretKey.from(env.SECRET)
     const tools = [...pairs, [secret, secret]].map(([secret, shared]) => [new Signer(secret), new Verifier(shared)])
     const passOn = ([signer, verifier]) => signer.sign({ sub: verifier.verify(signer.sign({ sub: 'u' })).sub })
     export default { fetch: () => Response.json(tools.map(passOn)) }`)
@@ -185,3 +185,12 @@ test.serial(
     t.deepEqual(outcomes, Object.fromEntries(titles.map((title) => [title, 'passed'])))
   },
 )
+
+test.serial('generating a key at start-up fails with workerd’s own reason', async (t) => {
+  const bundled = await project.bundle(`
+    import { SecretKey } from 'ferrojwt'
+    let outcome = 'generated'
+    try { SecretKey.generate('HS256') } catch (error) { outcome = error.message }
+    export default { fetch: () => new Response(outcome) }`)
+  t.regex(await (await fetch(await started(t, bundled))).text(), /Disallowed operation called within global scope/)
+})
