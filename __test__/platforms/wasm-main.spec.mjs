@@ -12,7 +12,9 @@ const test = testsFor(ava, WASM)
 const COPY = resolve('.cache/wasm-project')
 /** The loader's tests expect no fall-back. */
 const FILES = ['__test__/main/**/*.spec.mjs', '!__test__/main/native/load.spec.mjs']
-const env = { NODE_OPTIONS: '--disable-warning=FERROJWT_BINARY_NOT_LOADED' }
+/** These are about calls that are out on other threads, of which there are none. */
+const OF_THREADS = ['file and DNS work does not queue*', '*with calls in flight*', 'a process in which only workers*']
+const env = { NODE_OPTIONS: `--require ${JSON.stringify(resolve('__test__/platforms/fixtures/expect-wasm.cjs'))}` }
 
 test.before(async () => {
   const { folder } = await (await release([WASM]))(`@ferrojwt/${WASM}`)
@@ -30,6 +32,7 @@ test('the copy runs on WebAssembly', async (t) => {
 
 test('the main entry’s tests pass on WebAssembly', async (t) => {
   const command = [process.execPath, resolve('node_modules/ava/entrypoints/cli.mjs'), ...FILES]
+  command.push(...OF_THREADS.map((title) => `--match=!${title}`))
   const { stdout, code } = await execute(COPY, command, env).catch((failure) => failure)
   t.is(code, undefined, stdout.replace(/^ *✔.*\n/gm, ''))
   const [summary] = /\d{3,} tests passed/.exec(stdout) ?? []

@@ -2,6 +2,7 @@ import { instantiateAddonSync } from '@emnapi/core'
 import { asyncWork, tsfn } from '@emnapi/core/plugins'
 import { createContext } from '@emnapi/runtime'
 import { type Heap, LentBytes } from './lent-bytes'
+import { utf8Calls } from './utf8'
 import { type FillRandom, systemCalls } from './wasi'
 
 type Entry = (a: number, b: number, c: number) => unknown
@@ -24,7 +25,7 @@ export function instantiate(compiled: WebAssembly.Module, fillRandom: FillRandom
     overwriteImports({ env, napi, emnapi }) {
       const all = { ...env, ...napi, ...emnapi }
       const napi_get_typedarray_info = lent.replacing(all.napi_get_typedarray_info as never)
-      const imports = { ...all, memory, napi_get_typedarray_info }
+      const imports = { ...all, ...utf8Calls(context, memory, all as never), memory, napi_get_typedarray_info }
       return { env: imports, napi: imports, emnapi: imports, wasi_snapshot_preview1: systemCalls(memory, fillRandom) }
     },
     getTable: (exports) => guarded(exports.__indirect_function_table as WebAssembly.Table, lent),
