@@ -67,14 +67,18 @@ test.serial("a .env file's mark and line ends hide no key", (t) => {
   t.is(KeyRing.fromEnv({ JWT_PRIVATE_KEY_FILE: `${path}\r` }).activeKid, keys.publicKey.thumbprint())
 })
 
-test.serial('JWT_ALGORITHM pins the keys of a ring, and warns of one that cannot do it', async (t) => {
+test.serial('JWT_ALGORITHM changes nothing in a ring, which warns if it signs with another', async (t) => {
   const pem = KeyPair.generate().toPrivatePem()
-  const env = { TOKEN_PRIVATE_KEY_k: pem, JWT_ALGORITHM: 'RS512' }
+  const ringOf = (more) => KeyRing.fromEnv({ TOKEN_PRIVATE_KEY_k: pem, JWT_ALGORITHM: 'RS512', ...more })
   const algOf = (ring) => verify(new Signer(ring).sign({}), ring).header.alg
-  t.is(algOf(KeyRing.fromEnv(env)), 'RS512')
-  t.throws(() => verify(new Signer(pem).sign({}), KeyRing.fromEnv(env)), { code: 'ERR_KEY_NOT_FOUND' })
-  t.is(algOf(KeyRing.fromEnv({ ...env, JWT_ALGORITHMS: 'RS256,RS512' })), 'RS256')
+  const jwk = JSON.stringify(KeyPair.from(pem, { alg: 'RS512' }).toPrivateJwk())
+  t.is(algOf(ringOf({ TOKEN_PRIVATE_KEY_k: jwk })), 'RS512')
+  t.is(algOf(ringOf({ JWT_ALGORITHM: 'RS256' })), 'RS256')
+  t.is(algOf(ringOf({ JWT_ALGORITHMS: 'RS256,RS512' })), 'RS256')
   t.deepEqual(await warned(), [])
-  t.is(algOf(KeyRing.fromEnv({ ...env, JWT_ALGORITHM: 'ES256' })), 'RS256')
-  t.deepEqual(await warned(), ['FERROJWT_ALGORITHM_UNFIT'])
+
+  const earlier = new Signer(ringOf({ JWT_ALGORITHM: undefined })).sign({ sub: 'ada' })
+  t.is(verify(earlier, ringOf()).sub, 'ada')
+  t.is(algOf(ringOf()), 'RS256')
+  t.deepEqual(await warned(), ['FERROJWT_ALGORITHM_IGNORED'])
 })

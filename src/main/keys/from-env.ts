@@ -5,14 +5,11 @@ import { native } from '../native/binding'
 import type { Environment } from '../options/environment'
 import { invalidOption } from '../options/read'
 import { warnOnce } from '../warning'
-import type { KeyPairAlgorithm } from './algorithms'
 import { Jwks } from './jwks'
-import { ownMaterial } from './key-object'
 import { KeyPair } from './key-pair'
 import { invalidKey } from './material'
 import { PublicKey } from './public-key'
 import { SecretKey } from './secret-key'
-import { ALGORITHMS } from './signature-algorithms'
 
 const RING_VARIABLE = /^TOKEN_(PRIVATE|PUBLIC)_KEY_(.+)$/
 
@@ -36,23 +33,18 @@ export function verificationKeysFromEnv(env: Environment): PublicKey | SecretKey
 /** @internal The keys of `KeyRing.fromEnv`, the active one first. */
 export function ringKeysFromEnv(env: Environment): (KeyPair | PublicKey)[] {
   const variables = setVariables(env)
-  const alg = variables.has('JWT_ALGORITHMS') ? undefined : variables.get('JWT_ALGORITHM')?.trim()
   const keys = ringKeys(variables)
-  return alg === undefined ? keys : keys.map((key) => pinned(key, alg))
-}
-
-/** A key of another type is kept as it is: a ring holds both types while it moves from one to the other. */
-function pinned(key: KeyPair | PublicKey, name: string): KeyPair | PublicKey {
-  const { verifies, description } = ownMaterial(key)
-  if (verifies & (ALGORITHMS.get(name)?.bit ?? 0)) {
-    const alg = name as KeyPairAlgorithm
-    return key instanceof KeyPair ? KeyPair.from(key, { alg }) : PublicKey.from(key, { alg })
+  const [active] = keys
+  const named = variables.has('JWT_ALGORITHMS') ? undefined : variables.get('JWT_ALGORITHM')
+  // Obeying it would refuse the tokens that are out, and change what other services are sent.
+  if (active instanceof KeyPair && named?.split(',').every((name) => name.trim() !== active.alg)) {
+    warnOnce(
+      'FERROJWT_ALGORITHM_IGNORED',
+      `JWT_ALGORITHM is ${quote(named)}, and the key ring signs with ${active.alg}, which Verifier.fromEnv() would ` +
+        'refuse; correct the variable, or give the key as a JWK whose alg is the one that you want',
+    )
   }
-  warnOnce(
-    'FERROJWT_ALGORITHM_UNFIT',
-    `JWT_ALGORITHM is ${quote(name)}, which ${description} in the environment cannot do; that key uses ${key.alg}`,
-  )
-  return key
+  return keys
 }
 
 function ringKeys(variables: Map<string, string>): (KeyPair | PublicKey)[] {
