@@ -1,4 +1,5 @@
 import assert from 'node:assert'
+import { createHmac } from 'node:crypto'
 import { inspect } from 'node:util'
 import test from 'ava'
 import { Fernet, JwtBuilder } from 'ferrojwt'
@@ -34,3 +35,8 @@ for (const [name, makers] of Object.entries({
     }
   })
 }
+
+test('what a comparison sees of a Fernet is no way to test a guess at its key', (t) => {
+  const tag = createHmac('sha256', Buffer.from(one, 'base64url')).update('fingerprint').digest('base64url')
+  t.false(inspect(new Fernet(one), { getters: true, depth: null }).includes(tag))
+})

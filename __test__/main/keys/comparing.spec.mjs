@@ -31,6 +31,10 @@ const CASES = {
     () => new KeyRing([pair(first, 'a'), pair(second, 'b')]),
     () => new KeyRing([pair(first, 'a'), pair(second, 'b')]).activate('b'),
   ],
+  'rings of secrets with no kid': [
+    () => new KeyRing([SecretKey.from(TEXT)]),
+    () => new KeyRing([SecretKey.from(`${TEXT}!`)]),
+  ],
   'external keys': [() => external(sign), () => external(otherSign)],
   'rings of external keys': [() => new KeyRing([external(sign)]), () => new KeyRing([external(otherSign)])],
 }
@@ -46,8 +50,10 @@ for (const [what, [one, other]] of Object.entries(CASES)) {
 
 test('what a comparison sees gives no secret away, nor a way to test a guess', (t) => {
   const secret = SecretKey.from(TEXT, { kid: 's' })
-  const seen = inspect([secret, pair(first), new KeyRing([secret, pair(first)])], { getters: true, depth: null })
+  const ring = new KeyRing([SecretKey.from(TEXT), secret, pair(first)])
+  const seen = inspect([secret, pair(first), ring], { getters: true, depth: null })
   t.regex(seen, /fingerprint/)
+  t.notRegex(seen, /\bbytes\b/)
   const hash = (text) => createHash('sha256').update(text).digest('base64url')
   const { k } = secret.toJwk()
   for (const hidden of [TEXT, k, hash(TEXT), hash(`{"k":"${k}","kty":"oct"}`), pair(first).toPrivateJwk().d]) {

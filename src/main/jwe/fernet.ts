@@ -2,6 +2,7 @@ import { types } from 'node:util'
 import { makeComparable } from '../comparable'
 import { describeType } from '../describe'
 import { invalidKey } from '../keys/material'
+import { SecretKey } from '../keys/secret-key'
 import { callNative, type FernetKeys, native } from '../native/binding'
 import { optional, readOptions } from '../options/read'
 import { clock, type Duration, duration, type Now, systemClock } from '../options/time'
@@ -68,7 +69,7 @@ export class Fernet {
     const texts = keyList(keys, MAX_KEYS, keyText)
     this.#keys = callNative(() => native.fernetKeys(texts))
     this.#maxBytes = Math.min(MAX_TOKEN_BYTES, Math.floor(MAX_HASHED_BYTES / texts.length))
-    makeComparable(this, () => this.#keys.fingerprints())
+    makeComparable(this, () => comparableKeys(this.#keys))
   }
 
   /** A new random key: 32 bytes in base64url. */
@@ -97,4 +98,9 @@ export class Fernet {
     const { maxTokenBytes = this.#maxBytes } = readOptions('Fernet.rotate', options, ROTATE_READERS)
     return callNative(() => this.#keys.rotate(checkToken(token, maxTokenBytes)))
   }
+}
+
+/** @internal A guess at a key can be tested against its fingerprint, so each is shown only as a secret is. */
+export function comparableKeys(keys: FernetKeys): SecretKey[] {
+  return keys.fingerprints().map((fingerprint) => SecretKey.from(fingerprint))
 }

@@ -54,12 +54,12 @@ export class KeyRing extends KeySet {
     }
     for (const key of keys) this.add(key)
     this.#active = [...this.#members.values()].find((member) => member.signer !== undefined)
-    makeComparable(this, () => [this.activeKid, ...Array.from(this.#members.values(), contentsOf)])
+    makeComparable(this, () => Array.from(this.#members.values(), (it) => contentsOf(it, it === this.#active)))
   }
 
   /**
    * Reads each `TOKEN_PRIVATE_KEY_<kid>` and `TOKEN_PUBLIC_KEY_<kid>`, and activates `TOKEN_ACTIVE_KEY_ID`; or reads
-   * the file at `JWT_PRIVATE_KEY_FILE`. `JWT_PRIVATE_KEY_PASSWD` opens encrypted keys, and `JWT_ALGORITHM` pins them.
+   * the file at `JWT_PRIVATE_KEY_FILE`. `JWT_PRIVATE_KEY_PASSWD` opens encrypted keys.
    */
   static fromEnv(env: Environment = process.env): KeyRing {
     return new KeyRing(ringKeysFromEnv(env))
@@ -137,8 +137,11 @@ export function activeKey(ring: KeyRing): KeyMaterial | ExternalKey {
   return key
 }
 
-function contentsOf({ verifier, signer }: Member): unknown[] {
-  return [identify(verifier), signer instanceof ExternalKey ? signer : undefined]
+function contentsOf({ kid, verifier, signer }: Member, isActive: boolean): unknown[] {
+  // A guess at a secret can be tested against its thumbprint.
+  const isTelling = verifier.kind === 'secret' && kid === native.keyThumbprint(verifier.handle)
+  const shown = isTelling ? { ...verifier, kid: undefined } : verifier
+  return [identify(shown), isActive, signer instanceof ExternalKey ? signer : undefined]
 }
 
 function toMember(key: unknown): Member {

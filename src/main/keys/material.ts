@@ -44,8 +44,8 @@ export function withKid(material: KeyMaterial, kid: string | undefined): KeyMate
   return kid === undefined || kid === material.kid ? material : { ...material, kid }
 }
 
-/** Text that is equal for keys that do the same, and that gives nothing of a secret away. */
-export function identify({ handle, ...facts }: KeyMaterial): string {
+/** Text that is equal for keys that do the same, and that gives nothing of a secret away, not even its length. */
+export function identify({ handle, bytes: _bytes, description: _description, ...facts }: KeyMaterial): string {
   return JSON.stringify({ fingerprint: callNative(() => native.keyFingerprint(handle)), ...facts })
 }
 

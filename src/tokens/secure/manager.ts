@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { makeComparable } from '../../main/comparable'
 import { describeType, quote } from '../../main/describe'
 import { AccessError } from '../../main/errors'
+import { comparableKeys } from '../../main/jwe/fernet'
 import { CLAIM_WRITERS } from '../../main/jwt/claim-writers'
 import type { Claims } from '../../main/jwt/claims'
 import { Rules } from '../../main/jwt/rules'
@@ -81,7 +82,7 @@ export class SecureTokenManager implements TokenVerifier {
     this.#rules = new Rules({ leeway, now })
     this.#now = now
     this.#config = { algorithm: 'Fernet-PBKDF2-SHA256', version: FORMAT_VERSION, iterations, expiresIn, leeway }
-    makeComparable(this, () => [this.#keys.fingerprints(), this.exportConfig()])
+    makeComparable(this, () => [comparableKeys(this.#keys), this.exportConfig()])
   }
 
   /** A new token for a user. An integer id is written as a string. */
