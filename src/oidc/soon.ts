@@ -1,13 +1,10 @@
 import { AT_ONCE } from '../main/jwt/at-once'
 import type { Claims } from '../main/jwt/claims'
-import { inPlace } from '../main/native/pace'
+import { refuseSoon } from '../main/native/pace'
 import { isThenable } from '../main/thenable'
 
 /** A value, or a promise of it where there is something to wait for. */
 export type Soon<T> = T | Promise<T>
-
-/** What making an error takes of the event loop. */
-const REFUSAL_MICROS = 10
 
 /** Goes on at once if the value is there. */
 export function after<T, Next>(value: Soon<T>, next: (value: T) => Soon<Next>): Soon<Next> {
@@ -20,9 +17,7 @@ export function verifyAsyncOf<Payload>(run: (token: string) => Soon<Claims<unkno
     try {
       return run(token)
     } catch (refusal) {
-      return inPlace<never>(REFUSAL_MICROS, () => {
-        throw refusal
-      })
+      return refuseSoon(refusal)
     }
   }
   const verifyAsync = async (token: string): Promise<Claims<Payload>> => soon(token) as Soon<Claims<Payload>>

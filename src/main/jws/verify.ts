@@ -2,6 +2,7 @@ import { TokenError } from '../errors'
 import type { JwsHeader } from '../keys/header'
 import { SELECT } from '../keys/key-set'
 import { native } from '../native/binding'
+import { refuseSoon } from '../native/pace'
 import { readOptions } from '../options/read'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { toKeySet, type VerificationKeys } from './key-source'
@@ -64,8 +65,12 @@ export async function verifyJwsAsync(
   key: VerificationKeys,
   options?: VerifyJwsOptions,
 ): Promise<VerifiedJws> {
-  const { keys, now, parsed } = prepare(token, key, options)
-  if (parsed instanceof Message) return compact(await parsed.verifyAsync(keys))
-  const { payload } = await openPaced(token, parsed, await keys[SELECT](parsed.header, token, now), BYTES)
-  return { header: parsed.header, payload }
+  try {
+    const { keys, now, parsed } = prepare(token, key, options)
+    if (parsed instanceof Message) return compact(await parsed.verifyAsync(keys))
+    const { payload } = await openPaced(token, parsed, await keys[SELECT](parsed.header, token, now), BYTES)
+    return { header: parsed.header, payload }
+  } catch (refusal) {
+    return refuseSoon(refusal)
+  }
 }

@@ -7,7 +7,7 @@ import { type Candidates, type KeySet, SELECT } from '../keys/key-set'
 import type { KeyMaterial } from '../keys/material'
 import { untabled } from '../keys/untabled'
 import { native } from '../native/binding'
-import { inPlace } from '../native/pace'
+import { inPlace, refuseSoon } from '../native/pace'
 import { invalidOption, type Read } from '../options/read'
 import { isThenable } from '../thenable'
 import { checkToken, DEFAULT_MAX_TOKEN_BYTES } from '../token'
@@ -28,12 +28,14 @@ const UNTABLED: Opener<string> = {
     native.verifyTextLater(mailbox, ticket, untabled(key), algorithm, token),
 }
 
-/** How many tokens of one `verifyMany` are out at once: enough to fill every core, few enough to let others in. */
-const MANY_IN_FLIGHT = 256
+/**
+ * How many tokens of one `verifyMany` are out at once: enough to fill every core, few enough to let others in.
+ * With no threads, each of them has a slice of every turn of the event loop.
+ */
+const MANY_IN_FLIGHT = native.THREADS ? 256 : 4
 const MAX_MANY = 1_000_000
-/** What a token from the cache, and making an error, take of the event loop. */
+/** What a token from the cache takes of the event loop. */
 const CACHED_MICROS = 1
-const REFUSAL_MICROS = 10
 
 /** The steps that every signed JWT goes through, in their order: size, header, key, signature, and only then claims. */
 export class Verification {
@@ -132,12 +134,6 @@ export class Verification {
     if (fresh !== undefined) this.#cache?.add(fresh, payload, key)
     return claims
   }
-}
-
-function refuseSoon(refusal: unknown): Promise<never> {
-  return inPlace<never>(REFUSAL_MICROS, () => {
-    throw refusal
-  })
 }
 
 function read({ key, payload }: Opened<string>): CachedToken {

@@ -4,6 +4,7 @@ import { withDeadline } from '../deadline'
 import { describeType } from '../describe'
 import { UnavailableError } from '../errors'
 import { callNative, native } from '../native/binding'
+import { charge } from '../native/pace'
 import { optional, readOptions, required } from '../options/read'
 import { type Duration, timeout } from '../options/time'
 import { callback, oneOf } from '../options/values'
@@ -37,6 +38,8 @@ const READERS = {
 }
 
 const SIGN = Symbol('sign')
+/** Counted against the event loop for each signature, since `sign` may answer with no turn of it. */
+const MICROS = 100
 
 /**
  * A key that stays in a KMS or HSM, for the async signing calls. If it fails or is late, the error is
@@ -75,7 +78,7 @@ export class ExternalKey {
   async [SIGN](message: Uint8Array): Promise<Uint8Array> {
     if (!(#sign in this)) throw hollow('ExternalKey')
     const late = () => unavailable(`did not answer within ${this.#timeout} s`)
-    const answer = await withDeadline(ask(this.#sign, message), this.#timeout, late)
+    const answer = await withDeadline(ask(this.#sign, message), this.#timeout, late).finally(() => charge(MICROS))
     if (!types.isUint8Array(answer) && !types.isArrayBuffer(answer)) {
       throw invalidKey(`the sign function of an ExternalKey must give bytes, found ${describeType(answer)}`)
     }

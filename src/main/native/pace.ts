@@ -12,6 +12,8 @@ const SLOW = 300
 const CROWD = 120
 /** How long calls may run in place before the loop gets a turn. Node can fit two such slices into one turn. */
 const SLICE = 450
+/** What making an error takes of the event loop. */
+const REFUSAL = 10
 
 const { THREADS } = native
 const SETTLED = Promise.resolve()
@@ -61,10 +63,18 @@ export function inPlace<T>(micros: number, work: () => T): T | Promise<T> {
 
 async function holdBack<T>(work: () => T, pause: Promise<void>): Promise<T> {
   try {
-    return work()
+    // Awaited, since a promise that rejected during the pause would otherwise count as unhandled.
+    return await work()
   } finally {
     await pause
   }
+}
+
+/** Throws, or rejects if the loop is due a turn. For a refusal that came before any work was counted. */
+export function refuseSoon(refusal: unknown): Promise<never> {
+  return inPlace<never>(REFUSAL, () => {
+    throw refusal
+  })
 }
 
 /** Counts work that is done in place. When the loop is due a turn, it gives a promise for the caller to wait on. */
@@ -79,7 +89,7 @@ export function charge(micros: number): Promise<void> | undefined {
   spent = 0
   // On Cloudflare Workers, which has no threads, a promise that one request made may never settle for another.
   if (!THREADS) return nextTurn()
-  turn = nextTurn().then(endTurn)
+  turn = nextTurn().then(endTurn, endTurn)
   return turn
 }
 

@@ -10,6 +10,8 @@ interface Waiter {
 
 /** Tickets stay small integers, which V8 keeps unboxed. */
 const LAST_TICKET = 2 ** 30 - 1
+/** Read once: fake timers replace the module's member too. */
+const realImmediate = setImmediate
 
 // The core keeps its callback for the life of the thread. Through an emitter, which is of Node's own realm, that leads
 // here only while work is out, so a runner such as Jest can free the realm in which it ran a test file.
@@ -45,9 +47,9 @@ export function backlog(): number {
   return weightOut
 }
 
-/** Resolves once the event loop has looked for I/O. It comes by the mailbox, which a test's fake timers cannot stop. */
+/** Resolves once the event loop has looked for I/O. A test's fake timers cannot stop it. */
 export function nextTurn(): Promise<void> {
-  return native.THREADS ? later(native.nothingLater) : new Promise((resolve) => setImmediate(resolve))
+  return native.THREADS ? later(native.nothingLater) : new Promise((resolve) => realImmediate(resolve))
 }
 
 function hold(box: MailboxHandle, held: boolean): void {
