@@ -4,10 +4,13 @@ import type { KeyObject } from 'node:crypto';
 
 /** The caller may not do this (HTTP 403), or not yet again (HTTP 429). */
 export declare class AccessError extends JwtError {
+    /** The name of the class. */
     name: string;
+    /** Why the caller was turned away. */
     readonly code: AccessErrorCode;
     /** With `ERR_RATE_LIMITED`: whole seconds until another attempt can pass. */
     readonly retryAfter?: number;
+    /** For a policy of your own to turn a caller away with. */
     constructor(code: AccessErrorCode, message: string, details?: {
         retryAfter?: number | undefined;
         cause?: unknown;
@@ -19,10 +22,13 @@ export declare type AccessErrorCode = 'ERR_ACCESS_DENIED' | 'ERR_RATE_LIMITED';
 
 /** A registration, login or account change was refused (HTTP 400, 401 or 409). */
 export declare class AccountError extends JwtError {
+    /** The name of the class. */
     name: string;
+    /** Why the operation failed. */
     readonly code: AccountErrorCode;
     /** The field that was refused or is taken, when there is one. */
     readonly field?: string;
+    /** `status` follows from `code`. */
     constructor(code: AccountErrorCode, message: string, details?: {
         field?: string | undefined;
         cause?: unknown;
@@ -33,14 +39,15 @@ export declare class AccountError extends JwtError {
 export declare type AccountErrorCode = 'ERR_CREDENTIALS_INVALID' | 'ERR_USER_NOT_FOUND' | 'ERR_USER_EXISTS' | 'ERR_FIELD_INVALID';
 
 /** The algorithms of a `KeyPair` that signs. `Ed25519` is RFC 9864's name for `EdDSA` on that curve. */
-export declare type AsymmetricAlgorithm = 'RS256' | 'RS384' | 'RS512' | 'PS256' | 'PS384' | 'PS512' | 'ES256' | 'ES384' | 'ES512' | 'EdDSA' | 'Ed25519';
+export declare type AsymmetricAlgorithm = 'RS256' | 'RS384' | 'RS512' | 'PS256' | 'PS384' | 'PS512' | 'ES256' | 'ES384' | 'ES512' | 'EdDSA' | 'Ed25519' | 'ML-DSA-44' | 'ML-DSA-65' | 'ML-DSA-87';
 
 /** A key for the async calls, which can also wait for a KMS or HSM. */
 export declare type AsyncSigningKey = SigningKey | ExternalKey;
 
 /**
- * Throws `ERR_CLAIM_SENSITIVE` if a payload seems to hold a password, a private key or a card number, at any depth.
- * Anyone who has a signed token can read it. This catches accidents by name and by shape; it proves nothing.
+ * Throws `ERR_CLAIM_SENSITIVE` if a payload seems to hold a password, a private key, a card number or a US social
+ * security number, at any depth. Anyone who has a signed token can read it. This catches accidents by name and by
+ * shape; it proves nothing.
  *
  * @example
  * ```ts
@@ -90,12 +97,14 @@ export declare type ClaimPath = string | readonly string[];
 
 /** What one claim must be. Values are compared exactly, lists and objects member by member. */
 export declare interface ClaimRequirement {
-    /** Whether the claim must be there. With `value` or `values` the default is `true`. */
+    /** Whether the claim must be there. With `value`, `values` or `includes` the default is `true`. */
     readonly essential?: boolean;
     /** The one value that it may have. */
     readonly value?: unknown;
     /** The values that it may have. */
     readonly values?: readonly unknown[];
+    /** A member that its list must hold, such as a group. A claim that is this one value passes too. */
+    readonly includes?: unknown;
     /** Lets through `null`, `''`, `[]` and `{}`, which are otherwise refused unless `value` or `values` names them. */
     readonly allowBlank?: boolean;
 }
@@ -115,9 +124,9 @@ export declare type ClaimRule = ClaimRequirement | ((value: unknown, claims: Cla
  */
 export declare class Claims<Payload = JwtPayload> {
     #private;
-    private constructor();
     /** The token's protected header. */
-    get header(): JwtHeader;
+    readonly header: JwtHeader;
+    private constructor();
     /** All the claims. With the `schema` option, the schema's output. */
     get payload(): Readonly<Payload>;
     /** The issuer. */
@@ -134,7 +143,7 @@ export declare class Claims<Payload = JwtPayload> {
     get iat(): number | undefined;
     /** The token's id, as a string even where the token has a number. */
     get jti(): string | undefined;
-    /** The claim with exactly this name, as the token has it, or `undefined`. */
+    /** The claim with exactly this name, or `undefined`. A schema's output has no part in it. */
     get(name: string): unknown;
     /** Every claim but the seven that RFC 7519 registers. */
     customClaims(): Record<string, unknown>;
@@ -172,13 +181,27 @@ export declare function decodeUnverified(token: string, options?: Pick<JwsOption
  */
 export declare function decrypt<Payload = JwtPayload>(token: string, key: DecryptionKeys, options?: DecryptOptions<Payload>): Claims<Payload>;
 
-/** As {@link decrypt}, with public-key and password work off the event loop, and with key sources that have to wait. */
+/** As {@link decrypt}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
 export declare function decryptAsync<Payload = JwtPayload>(token: string, key: DecryptionKeys, options?: DecryptOptions<Payload>): Promise<Claims<Payload>>;
 
 /** What {@link decryptJwe} returns. */
 export declare interface DecryptedJwe {
+    /** The protected header, frozen. */
     readonly header: JweHeader;
+    /** The content, inflated if it was compressed. */
     readonly plaintext: Uint8Array;
+}
+
+/** What {@link decryptJweJson} returns. */
+export declare interface DecryptedJweJson {
+    /** The protected header, which cannot have been changed. Empty when there is none. */
+    readonly header: Partial<JweHeader>;
+    /** The shared unprotected header with that of your recipient. Anyone could have changed these members. */
+    readonly unprotectedHeader: Partial<JweHeader>;
+    /** The content, inflated if it was compressed. */
+    readonly plaintext: Uint8Array;
+    /** The additional data that came with the message, unchanged. Compare it with what you expect. */
+    readonly aad: Uint8Array | undefined;
 }
 
 /** A key that decrypts. Text or bytes are a private key, never a secret or a password. */
@@ -199,16 +222,38 @@ export declare type DecryptionKeys = DecryptionKey | readonly DecryptionKey[];
  */
 export declare function decryptJwe(token: string, key: DecryptionKeys, options?: DecryptJweOptions): DecryptedJwe;
 
-/** As {@link decryptJwe}, with public-key and password work off the event loop. */
+/** As {@link decryptJwe}. Slow work, or much of it, leaves the event loop. */
 export declare function decryptJweAsync(token: string, key: DecryptionKeys, options?: DecryptJweOptions): Promise<DecryptedJwe>;
 
-/** The options of {@link decryptJwe}: the most work that a token can ask for. */
+/**
+ * Decrypts a JWE in the general or the flattened JSON serialization, given as an object, its text or its bytes.
+ * It says nothing of who wrote the message: anyone can encrypt to a public key, and each recipient can write another
+ * message for the rest.
+ *
+ * @example
+ * ```ts
+ * const { plaintext, aad } = decryptJweJson(request.body, keys)
+ * ```
+ */
+export declare function decryptJweJson(message: object | string, key: DecryptionKeys, options?: DecryptJweOptions): DecryptedJweJson;
+
+/** As {@link decryptJweJson}. Slow work, or much of it, leaves the event loop. */
+export declare function decryptJweJsonAsync(message: object | string, key: DecryptionKeys, options?: DecryptJweOptions): Promise<DecryptedJweJson>;
+
+/** The options of {@link decryptJwe} and {@link decryptJweJson}: what a token may use, and the work it can ask for. */
 export declare interface DecryptJweOptions {
+    /** The token's `alg` must be one of these. It narrows what the key allows, and can never widen it. */
+    readonly keyAlgorithms?: KeyManagementAlgorithm | readonly KeyManagementAlgorithm[];
+    /** The token's `enc` must be one of these. It narrows likewise. */
+    readonly contentAlgorithms?: ContentEncryptionAlgorithm | readonly ContentEncryptionAlgorithm[];
     /** The longest token to read: 64 KiB by default, 16 MiB at most. */
     readonly maxTokenBytes?: number;
     /** The most that a compressed (`zip`) plaintext may inflate to: 256 KiB by default, 16 MiB at most. */
     readonly maxInflatedBytes?: number;
-    /** The most PBES2 rounds (`p2c`) to run for a token: 10,000 by default. */
+    /**
+     * The most PBES2 rounds (`p2c`) that a token may ask for: 10,000 by default. The recipients of a message in JSON may
+     * ask for four times this in all.
+     */
     readonly maxIterations?: number;
 }
 
@@ -247,8 +292,54 @@ export declare type EncryptionKey = VerificationKey;
  */
 export declare function encryptJwe(data: string | Uint8Array, key: EncryptionKey, options?: EncryptJweOptions): string;
 
-/** As {@link encryptJwe}, with public-key and password work off the event loop. */
+/** As {@link encryptJwe}. Slow work, or much of it, leaves the event loop. */
 export declare function encryptJweAsync(data: string | Uint8Array, key: EncryptionKey, options?: EncryptJweOptions): Promise<string>;
+
+/** As {@link encryptJweJson}, in the flattened form. */
+export declare function encryptJweJson(data: string | Uint8Array, recipients: readonly JweRecipient[], options: EncryptJweJsonOptions & {
+    readonly flattened: true;
+}): FlattenedJwe;
+
+/**
+ * Encrypts text (as UTF-8) or bytes once for up to 16 recipients, and returns the general JSON serialization, ready for
+ * `JSON.stringify`. Keys for `dir` and `ECDH-ES` cannot share a message with others.
+ *
+ * @example
+ * ```ts
+ * const message = encryptJweJson('a secret', [{ key: alice.publicKey }, { key: bob.publicKey }], { aad: 'order 7' })
+ * ```
+ */
+export declare function encryptJweJson(data: string | Uint8Array, recipients: readonly JweRecipient[], options?: EncryptJweJsonOptions & {
+    readonly flattened?: false | undefined;
+}): GeneralJwe;
+
+/** As {@link encryptJweJson}, in a form that is chosen at run time. */
+export declare function encryptJweJson(data: string | Uint8Array, recipients: readonly JweRecipient[], options?: EncryptJweJsonOptions): GeneralJwe | FlattenedJwe;
+
+/** As {@link encryptJweJsonAsync}, in the flattened form. */
+export declare function encryptJweJsonAsync(data: string | Uint8Array, recipients: readonly JweRecipient[], options: EncryptJweJsonOptions & {
+    readonly flattened: true;
+}): Promise<FlattenedJwe>;
+
+/** As {@link encryptJweJson}. Slow work, or much of it, leaves the event loop. */
+export declare function encryptJweJsonAsync(data: string | Uint8Array, recipients: readonly JweRecipient[], options?: EncryptJweJsonOptions & {
+    readonly flattened?: false | undefined;
+}): Promise<GeneralJwe>;
+
+/** As {@link encryptJweJsonAsync}, in a form that is chosen at run time. */
+export declare function encryptJweJsonAsync(data: string | Uint8Array, recipients: readonly JweRecipient[], options?: EncryptJweJsonOptions): Promise<GeneralJwe | FlattenedJwe>;
+
+/** The options of {@link encryptJweJson}. */
+export declare interface EncryptJweJsonOptions extends Omit<EncryptionChoices, 'alg'> {
+    /** Additional data that is authenticated and not hidden. It travels in the message. */
+    readonly aad?: string | Uint8Array;
+    /** More members for the protected header, which are authenticated and not hidden. */
+    readonly header?: Readonly<Record<string, unknown>> | undefined;
+    /** Members for all recipients that are NOT protected, so that anyone can change them. */
+    readonly unprotectedHeader?: Readonly<Record<string, unknown>> | undefined;
+    /** Writes the flattened form, which has room for one recipient. */
+    readonly flattened?: boolean | undefined;
+}
 
 /** The options of {@link encryptJwe}. */
 export declare interface EncryptJweOptions extends EncryptionChoices {
@@ -286,6 +377,7 @@ export declare class ExternalKey {
     readonly kid: string | undefined;
     /** The public half, if it was given. */
     readonly publicKey: PublicKey | undefined;
+    /** Checks the options. Nothing is asked of the KMS until a token is signed. */
     constructor(options: ExternalKeyOptions);
 }
 
@@ -327,7 +419,7 @@ export declare class Fernet {
     /** Checks that one of the keys made the token, then its age if `maxAge` is given, and returns its contents. */
     decrypt(token: string, options?: FernetDecryptOptions): Uint8Array;
     /** Encrypts a token's contents anew with the first key. The new token keeps the old one's timestamp. */
-    rotate(token: string): string;
+    rotate(token: string, options?: Pick<FernetDecryptOptions, 'maxTokenBytes'>): string;
 }
 
 /** Options of {@link Fernet.decrypt}. */
@@ -336,12 +428,38 @@ export declare interface FernetDecryptOptions {
     maxAge?: Duration;
     /** The time to judge `maxAge` by. Default: the machine's clock. */
     now?: Now | undefined;
+    /** The longest token to read, 16 MiB at most. Default: 16 MiB, or with more than 16 keys 256 MiB over their number. */
+    maxTokenBytes?: number;
 }
 
 /** Options of {@link Fernet.encrypt}. */
 export declare interface FernetEncryptOptions {
     /** The time to stamp on the token. Default: the machine's clock. */
     now?: Now | undefined;
+}
+
+/** A JWE whose one recipient stands beside its content. */
+export declare interface FlattenedJwe extends JweContent, JweRecipientEntry {
+}
+
+/** A JWS whose one signature stands beside its payload. */
+export declare interface FlattenedJws extends JwsSignature {
+    /** In base64url, or as it is under `b64: false`. Absent when it is detached. */
+    payload?: string;
+}
+
+/** A JWE with any number of recipients. */
+export declare interface GeneralJwe extends JweContent {
+    /** One for each recipient, in their order. */
+    recipients: JweRecipientEntry[];
+}
+
+/** A JWS with any number of signatures. */
+export declare interface GeneralJws {
+    /** In base64url, or as it is under `b64: false`. Absent when it is detached. */
+    payload?: string;
+    /** One for each signer, in their order. */
+    signatures: JwsSignature[];
 }
 
 /** Options of {@link KeyPair.generate}. */
@@ -359,12 +477,17 @@ export declare type GrantPath = ClaimPath | {
     readonly anyOf: readonly ClaimPath[];
 };
 
-/** Members for a token's header. `alg` picks among the algorithms that the key allows. */
+/** Members for a token's header. Anyone can read them, so one that holds a private key is refused. */
 export declare interface HeaderInput {
+    /** Picks among the algorithms that the key allows. */
     readonly alg?: SigningAlgorithm;
+    /** Names the key, in place of its own `kid`. */
     readonly kid?: string;
-    readonly typ?: string;
+    /** The media type of the token. `undefined` leaves out the `typ` that a JWT has by default. */
+    readonly typ?: string | undefined;
+    /** The media type of the payload. */
     readonly cty?: string;
+    /** Any other member. One that is `undefined` is left out. */
     readonly [name: string]: unknown;
 }
 
@@ -374,35 +497,97 @@ export declare type HmacAlgorithm = 'HS256' | 'HS384' | 'HS512';
 /** A point in time: Unix seconds or a `Date`. */
 export declare type Instant = number | Date;
 
+/** What the recipients of a JWE in a JSON serialization share. */
+export declare interface JweContent {
+    /** The protected header, with `enc`, in base64url. */
+    protected: string;
+    /** The shared unprotected header, if there is one. */
+    unprotected?: Record<string, unknown>;
+    /** The additional authenticated data in base64url, if there is any. */
+    aad?: string;
+    /** The initialization vector, in base64url. */
+    iv: string;
+    /** The encrypted content, in base64url. */
+    ciphertext: string;
+    /** The authentication tag, in base64url. */
+    tag: string;
+}
+
 /** The protected header of an encrypted token. Anyone can read it, and under a public key anyone can write one. */
 export declare interface JweHeader {
+    /** How the content key was made or carried. */
     readonly alg: KeyManagementAlgorithm;
+    /** How the content was encrypted. */
     readonly enc: ContentEncryptionAlgorithm;
+    /** The sender's name for the key. */
     readonly kid?: string;
+    /** The media type of the token. */
     readonly typ?: string;
+    /** The media type of the content: `JWT` for a signed token. */
     readonly cty?: string;
+    /** Any other member. */
     readonly [name: string]: unknown;
+}
+
+/** One of those who can decrypt a JWE in a JSON serialization. */
+export declare interface JweRecipient {
+    /** Their public key, or a secret that they share. */
+    readonly key: EncryptionKey;
+    /** Their own header, which is NOT protected. `alg` picks among what the key allows, and `kid` replaces the key's. */
+    readonly header?: {
+        readonly alg?: KeyManagementAlgorithm;
+        readonly [name: string]: unknown;
+    } | undefined;
+}
+
+/** What a JWE in a JSON serialization holds for one recipient (RFC 7516, section 7.2). */
+export declare interface JweRecipientEntry {
+    /** The recipient's own header, with `alg` and `kid`. It is not protected. */
+    header: Record<string, unknown>;
+    /** The content key, encrypted, in base64url. Absent under `dir` and `ECDH-ES`. */
+    encrypted_key?: string;
 }
 
 /** A JSON Web Key (RFC 7517), as ferrojwt writes it. */
 export declare type Jwk = {
+    /** The type of key: `RSA`, `EC`, `OKP`, `AKP` or `oct`. */
     kty: string;
+    /** The key's name. */
     kid?: string;
+    /** The one algorithm that the key is for. */
     alg?: string;
+    /** `sig` or `enc`. */
     use?: string;
+    /** The operations that the key is for. */
     key_ops?: string[];
+    /** The curve of an `EC` or `OKP` key. */
     crv?: string;
+    /** The x coordinate of an `EC` key, or the public key of an `OKP` one. */
     x?: string;
+    /** The y coordinate of an `EC` key. */
     y?: string;
+    /** The RSA modulus. */
     n?: string;
+    /** The RSA public exponent. */
     e?: string;
+    /** Secret: the RSA private exponent, or the private key on a curve. */
     d?: string;
+    /** Secret: the first RSA prime. */
     p?: string;
+    /** Secret: the second RSA prime. */
     q?: string;
+    /** Secret: `d` modulo `p` - 1. */
     dp?: string;
+    /** Secret: `d` modulo `q` - 1. */
     dq?: string;
+    /** Secret: the inverse of `q` modulo `p`. */
     qi?: string;
+    /** Secret: the bytes of an `oct` key. */
     k?: string;
+    /** The public key of an `AKP` (ML-DSA) key. */
+    pub?: string;
+    /** Secret: the seed of an `AKP` key. */
+    priv?: string;
 };
 
 /** A JSON Web Key from any library. Its members are checked when it is imported. */
@@ -426,7 +611,7 @@ export declare class Jwks extends KeySet {
     /** Makes a set of one key. */
     static fromPublicKey(key: KeyInput | PublicKey | KeyPair, kid?: string): Jwks;
     /**
-     * Reads a key set from its JSON text, a file's bytes or the parsed object: at most 256 entries and 1 MiB.
+     * Reads a key set from its JSON text, a file's bytes or the parsed object: at most 4,096 entries and 8 MiB.
      * An entry that cannot verify signatures goes to {@link skipped}, and the rest work.
      */
     static fromJson(json: string | Uint8Array | {
@@ -453,10 +638,15 @@ export declare class Jwks extends KeySet {
 
 /** The protected header of a signed token. */
 export declare interface JwsHeader {
+    /** The algorithm that the token names. */
     readonly alg: SigningAlgorithm;
+    /** The name of the key. */
     readonly kid?: string;
+    /** The type of the token, such as `JWT` or `at+jwt`. */
     readonly typ?: string;
+    /** The type of the payload. */
     readonly cty?: string;
+    /** Any other member, as the token has it. */
     readonly [name: string]: unknown;
 }
 
@@ -466,6 +656,26 @@ export declare interface JwsOptions {
     readonly algorithms?: SigningAlgorithm | readonly SigningAlgorithm[];
     /** The longest token to read: 64 KiB by default, 16 MiB at most. */
     readonly maxTokenBytes?: number;
+}
+
+/** One signature of a JWS in a JSON serialization (RFC 7515, section 7.2). */
+export declare interface JwsSignature {
+    /** The protected header, in base64url. */
+    protected: string;
+    /** The unprotected header, if there is one. */
+    header?: Record<string, unknown>;
+    /** The signature, in base64url. */
+    signature: string;
+}
+
+/** One of those who sign a JWS in a JSON serialization. */
+export declare interface JwsSigner<Key = SigningKey> {
+    /** The key that signs. */
+    readonly key: Key;
+    /** Members that the signature covers. They gain the key's `alg` and `kid`, as in `signJws`. */
+    readonly header?: HeaderInput | undefined;
+    /** Members that are NOT signed, so that anyone can change them. A `kid` here replaces the key's. */
+    readonly unprotectedHeader?: Readonly<Record<string, unknown>> | undefined;
 }
 
 /**
@@ -479,6 +689,9 @@ export declare interface JwsOptions {
  */
 export declare class JwtBuilder {
     #private;
+    /** An own member, so that a test's deep comparison tells two builders apart. */
+    private readonly draft;
+    /** Starts with no claims. */
     constructor(options?: JwtBuilderOptions);
     /** Sets `sub`. A number is written as a string. */
     subject(subject: string | number | bigint): this;
@@ -504,18 +717,21 @@ export declare class JwtBuilder {
     claims(claims: object): this;
     /** Sets the header's `kid`, in place of the key's own. */
     keyId(kid: string): this;
-    /** Adds members to the header, which otherwise has `alg`, `typ: 'JWT'` and the key's `kid` if it has one. */
+    /**
+     * Adds members to the header, which otherwise has `alg`, `typ: 'JWT'` and the key's `kid` if it has one.
+     * `typ: undefined` leaves `typ` out.
+     */
     header(members: HeaderInput): this;
     /** Signs the token. */
     sign(key: SigningKey): string;
-    /** As {@link JwtBuilder.sign}, with public-key work off the event loop. It also takes an `ExternalKey`. */
+    /** As {@link JwtBuilder.sign}, and it also takes an `ExternalKey`. Slow work, or much of it, leaves the event loop. */
     signAsync(key: AsyncSigningKey): Promise<string>;
     /**
      * Encrypts the claims for `key`. With `signWith` they are signed first, which a recipient with a key pair needs in
      * order to know who wrote them.
      */
     encrypt(key: EncryptionKey, options?: EncryptOptions): string;
-    /** As {@link JwtBuilder.encrypt}, with public-key work off the event loop. */
+    /** As {@link JwtBuilder.encrypt}. Slow work, or much of it, leaves the event loop. */
     encryptAsync(key: EncryptionKey, options?: EncryptOptions<AsyncSigningKey>): Promise<string>;
 }
 
@@ -527,11 +743,13 @@ export declare interface JwtBuilderOptions {
 
 /** The base of every error that ferrojwt throws. Branch on `code` or on the subclass: messages may be reworded. */
 export declare class JwtError extends Error {
+    /** The name of the class. */
     name: string;
     /** What went wrong. Codes keep their meaning across releases. */
     readonly code: ErrorCode;
     /** The HTTP status that fits the error. */
     readonly status: number;
+    /** Prefer a subclass, which knows its own `status`. */
     constructor(code: ErrorCode, message: string, status: number, details?: {
         cause?: unknown;
     });
@@ -539,24 +757,38 @@ export declare class JwtError extends Error {
 
 /** The header of a token of any kind: signed, encrypted, or not yet verified. */
 export declare interface JwtHeader {
+    /** The algorithm that the token names. */
     readonly alg?: string;
+    /** The name of the key. */
     readonly kid?: string;
+    /** The type of the token, such as `JWT` or `at+jwt`. */
     readonly typ?: string;
+    /** The type of the payload. */
     readonly cty?: string;
+    /** Any other member, as the token has it. */
     readonly [name: string]: unknown;
 }
 
-/** A token's claims as it has them. An integer beyond `Number.MAX_SAFE_INTEGER` is a `bigint`. */
+/**
+ * A token's claims. An integer beyond `Number.MAX_SAFE_INTEGER` is a `bigint`. A registered claim always has the type
+ * that is given here: one that the token has in another form is converted if it can mean only one thing, or left out.
+ */
 export declare interface JwtPayload {
+    /** The issuer. */
     readonly iss?: string;
     /** Some issuers write a number. `Claims.sub` is always a string. */
     readonly sub?: string | number | bigint;
+    /** The audience: one, or a list. */
     readonly aud?: string | readonly string[];
+    /** When the token expires, in Unix seconds. */
     readonly exp?: number;
+    /** When the token becomes valid, in Unix seconds. */
     readonly nbf?: number;
+    /** When the token was issued, in Unix seconds. */
     readonly iat?: number;
     /** Some issuers write a number. `Claims.jti` is always a string. */
     readonly jti?: string | number | bigint;
+    /** Any other claim, as the token has it. */
     readonly [claim: string]: unknown;
 }
 
@@ -598,6 +830,15 @@ export declare class KeyPair {
     static from(input: KeyInput | KeyPair, options?: KeyPairOptions): KeyPair;
     /** Imports a private key from the contents of a PEM file, as {@link from} does. */
     static fromPrivatePem(pem: string | Uint8Array, options?: KeyPairOptions): KeyPair;
+    /**
+     * Imports a private key that is bare bytes: the seed or scalar, alone or with its public half.
+     *
+     * @example
+     * ```ts
+     * const keys = KeyPair.fromRaw(process.env.API_SECRET ?? '', { alg: 'EdDSA', encoding: 'base64' })
+     * ```
+     */
+    static fromRaw(input: string | Uint8Array, options: RawKeyOptions): KeyPair;
     /** The public half, with the same `kid` and limits. */
     get publicKey(): PublicKey;
     /** The private key as PKCS#8. A `passphrase` encrypts it with AES-256-CBC under 600,000 rounds of PBKDF2. */
@@ -611,11 +852,11 @@ export declare class KeyPair {
 }
 
 /** What a `KeyPair` or `PublicKey` can be for: signing, or having tokens encrypted to it. */
-export declare type KeyPairAlgorithm = AsymmetricAlgorithm | 'RSA-OAEP' | 'RSA-OAEP-256' | 'ECDH-ES' | 'ECDH-ES+A128KW' | 'ECDH-ES+A256KW';
+export declare type KeyPairAlgorithm = AsymmetricAlgorithm | 'RSA-OAEP' | 'RSA-OAEP-256' | 'RSA-OAEP-384' | 'RSA-OAEP-512' | 'ECDH-ES' | 'ECDH-ES+A128KW' | 'ECDH-ES+A192KW' | 'ECDH-ES+A256KW';
 
 /** Options of {@link KeyPair.from}. */
 export declare interface KeyPairOptions extends PublicKeyOptions {
-    /** Opens an encrypted PKCS#8 or OpenSSH key. */
+    /** Opens an encrypted PKCS#8 or OpenSSH key. Text counts as UTF-8, and bytes as they are. */
     passphrase?: string | Uint8Array | undefined;
 }
 
@@ -659,6 +900,7 @@ export declare class KeyRing extends KeySet {
 
 /** A source that picks keys by a token's header: a `Jwks`, a `KeyRing`, a `RemoteJwks` or a `RemoteKey`. */
 declare abstract class KeySet {
+    /** Exists in types only, so that no other object passes for a key set. */
     protected readonly isKeySet: true;
 }
 
@@ -689,6 +931,15 @@ export declare class PublicKey {
      * signatures and dates are not checked.
      */
     static from(input: KeyInput | PublicKey | KeyPair, options?: PublicKeyOptions): PublicKey;
+    /**
+     * Imports a public key that is bare bytes: an Ed25519, X25519 or ML-DSA key, or a point on a NIST curve.
+     *
+     * @example
+     * ```ts
+     * const key = PublicKey.fromRaw(hexFromTheDashboard, { alg: 'EdDSA', encoding: 'hex' })
+     * ```
+     */
+    static fromRaw(input: string | Uint8Array, options: RawKeyOptions): PublicKey;
     /** The key as SPKI, in a `PUBLIC KEY` block. PEM has no room for `alg` or `kid`. */
     toPem(): string;
     /** The key as a JWK, with the `kid`, `alg`, `use` and `key_ops` that it was given. */
@@ -705,12 +956,26 @@ export declare interface PublicKeyOptions {
     kid?: string | undefined;
 }
 
+/** Options of `KeyPair.fromRaw` and `PublicKey.fromRaw`. */
+export declare interface RawKeyOptions {
+    /** The one algorithm that the key is for. Raw bytes do not say what type of key they are. */
+    alg: KeyPairAlgorithm;
+    /** How text, or a text file's bytes, spell the key. It is never guessed; leave it out for the bytes themselves. */
+    encoding?: 'base64' | 'base64url' | 'hex';
+    /** The key's name in token headers and key sets. */
+    kid?: string | undefined;
+    /** The curve of a key for ECDH-ES, which needs it. */
+    curve?: 'P-256' | 'P-384' | 'P-521' | 'X25519';
+}
+
 /** What a {@link KeyRing} holds. An `ExternalKey` needs its `kid` and `publicKey`. */
 declare type RingKey = KeyPair | PublicKey | SecretKey | ExternalKey;
 
 /** One complaint of a {@link StandardSchema}. */
 export declare interface SchemaIssue {
+    /** What is wrong. */
     readonly message: string;
+    /** Where in the payload, from the top down. */
     readonly path?: ReadonlyArray<PropertyKey | {
         readonly key: PropertyKey;
     }> | undefined;
@@ -738,6 +1003,7 @@ export declare class SecretKey {
     readonly alg: SecretKeyAlgorithm;
     /** Its name in token headers, if it was given one. */
     readonly kid: string | undefined;
+    /** Exists in types only, so that no other object passes for a secret. */
     private readonly isSecretKey;
     private constructor();
     /** Makes a random secret for `alg` alone, of the length that it needs. */
@@ -754,7 +1020,7 @@ export declare class SecretKey {
 }
 
 /** What a `SecretKey` can be for. A content algorithm, such as `A256GCM`, means `dir` with that algorithm only. */
-export declare type SecretKeyAlgorithm = HmacAlgorithm | 'dir' | 'A128GCM' | 'A192GCM' | 'A256GCM' | 'A128CBC-HS256' | 'A192CBC-HS384' | 'A256CBC-HS512' | 'A128KW' | 'A256KW' | 'A128GCMKW' | 'A256GCMKW' | 'PBES2-HS256+A128KW' | 'PBES2-HS512+A256KW';
+export declare type SecretKeyAlgorithm = HmacAlgorithm | 'dir' | 'A128GCM' | 'A192GCM' | 'A256GCM' | 'A128CBC-HS256' | 'A192CBC-HS384' | 'A256CBC-HS512' | 'A128KW' | 'A192KW' | 'A256KW' | 'A128GCMKW' | 'A192GCMKW' | 'A256GCMKW' | 'PBES2-HS256+A128KW' | 'PBES2-HS384+A192KW' | 'PBES2-HS512+A256KW';
 
 /** Options of {@link SecretKey.from}. */
 export declare interface SecretKeyOptions {
@@ -783,7 +1049,7 @@ export declare class Signer {
     constructor(key: AsyncSigningKey, options?: SignerOptions);
     /** Signs a plain object of claims, which is not changed. A claim that contradicts an option is refused. */
     sign(payload: object): string;
-    /** As {@link Signer.sign}, with public-key work off the event loop. */
+    /** As {@link Signer.sign}. Slow work, or much of it, leaves the event loop. */
     signAsync(payload: object): Promise<string>;
 }
 
@@ -809,28 +1075,77 @@ export declare type SigningKey = KeyPair | SecretKey | KeyRing | KeyInput;
 
 /**
  * Signs any text or bytes as a compact JWS. The header's members are written in the order given; where it has none,
- * the key's `alg` goes first and its `kid` last.
+ * the key's `alg` goes first and its `kid` last. With `b64: false` in the header, the payload is signed as it is.
  *
  * @example
  * ```ts
  * const token = signJws('any text', keys, { cty: 'text/plain' })
+ * const signature = signJws(body, keys, { b64: false }, { detached: true })
  * ```
  */
-export declare function signJws(payload: string | Uint8Array, key: SigningKey, header?: HeaderInput): string;
+export declare function signJws(payload: string | Uint8Array, key: SigningKey, header?: HeaderInput, options?: SignJwsOptions): string;
 
-/** As {@link signJws}, with public-key work off the event loop. It also takes an `ExternalKey`. */
-export declare function signJwsAsync(payload: string | Uint8Array, key: AsyncSigningKey, header?: HeaderInput): Promise<string>;
+/** As {@link signJws}, and it also takes an `ExternalKey`. Slow work, or much of it, leaves the event loop. */
+export declare function signJwsAsync(payload: string | Uint8Array, key: AsyncSigningKey, header?: HeaderInput, options?: SignJwsOptions): Promise<string>;
+
+/** As {@link signJwsJson}, in the flattened form. */
+export declare function signJwsJson(payload: string | Uint8Array, signers: readonly JwsSigner[], options: SignJwsJsonOptions & {
+    readonly flattened: true;
+}): FlattenedJws;
+
+/**
+ * Signs text or bytes with up to 16 keys, and returns the general JSON serialization, ready for `JSON.stringify`.
+ *
+ * @example
+ * ```ts
+ * const message = signJwsJson('the contract', [{ key: buyer }, { key: seller, header: { cty: 'text/plain' } }])
+ * ```
+ */
+export declare function signJwsJson(payload: string | Uint8Array, signers: readonly JwsSigner[], options?: SignJwsJsonOptions & {
+    readonly flattened?: false | undefined;
+}): GeneralJws;
+
+/** As {@link signJwsJson}, in a form that is chosen at run time. */
+export declare function signJwsJson(payload: string | Uint8Array, signers: readonly JwsSigner[], options?: SignJwsJsonOptions): GeneralJws | FlattenedJws;
+
+/** As {@link signJwsJsonAsync}, in the flattened form. */
+export declare function signJwsJsonAsync(payload: string | Uint8Array, signers: readonly JwsSigner<AsyncSigningKey>[], options: SignJwsJsonOptions & {
+    readonly flattened: true;
+}): Promise<FlattenedJws>;
+
+/** As {@link signJwsJson}, and it also takes an `ExternalKey`. Slow work, or much of it, leaves the event loop. */
+export declare function signJwsJsonAsync(payload: string | Uint8Array, signers: readonly JwsSigner<AsyncSigningKey>[], options?: SignJwsJsonOptions & {
+    readonly flattened?: false | undefined;
+}): Promise<GeneralJws>;
+
+/** As {@link signJwsJsonAsync}, in a form that is chosen at run time. */
+export declare function signJwsJsonAsync(payload: string | Uint8Array, signers: readonly JwsSigner<AsyncSigningKey>[], options?: SignJwsJsonOptions): Promise<GeneralJws | FlattenedJws>;
+
+/** The options of {@link signJwsJson}. */
+export declare interface SignJwsJsonOptions extends SignJwsOptions {
+    /** Writes the flattened form, which has room for one signer. */
+    readonly flattened?: boolean | undefined;
+}
+
+/** The options of {@link signJws}. */
+export declare interface SignJwsOptions {
+    /** Leaves the payload out. It travels some other way, and the verifier gives it as the option `payload`. */
+    readonly detached?: boolean | undefined;
+}
 
 /** An entry of a key set's document that is not used, and why. */
 export declare interface SkippedKey {
     /** Its place in the document's `keys`. */
     readonly index: number;
+    /** Its `kid`, if it has one that can be read. */
     readonly kid: string | undefined;
+    /** Why it is not used, for people to read. */
     readonly reason: string;
 }
 
 /** A validator with the Standard Schema interface, version 1, such as one from zod, Valibot or ArkType. */
 export declare interface StandardSchema<Output = unknown> {
+    /** The member by which the interface is known. */
     readonly '~standard': {
         readonly version: 1;
         readonly validate: (value: unknown) => SchemaResult<Output> | Promise<SchemaResult<Output>>;
@@ -842,10 +1157,13 @@ export declare interface StandardSchema<Output = unknown> {
 
 /** The token is at fault (HTTP 401). */
 export declare class TokenError extends JwtError {
+    /** The name of the class. */
     name: string;
+    /** Why the token was refused. */
     readonly code: TokenErrorCode;
     /** The claim that failed, when one did. */
     readonly claim?: string;
+    /** For a key function, a rule or a verifier of your own to refuse a token with. */
     constructor(code: TokenErrorCode, message: string, details?: {
         claim?: string | undefined;
         cause?: unknown;
@@ -864,10 +1182,13 @@ export declare interface TokenVerifier {
 
 /** A dependency failed, so the token could not be judged (HTTP 503). The same token may pass later. */
 export declare class UnavailableError extends JwtError {
+    /** The name of the class. */
     name: string;
+    /** Which dependency gave no answer. */
     readonly code: UnavailableErrorCode;
     /** The address that failed, when the dependency has one. */
     readonly url?: string;
+    /** For a key source, a store or a verifier of your own to report an outage with. */
     constructor(code: UnavailableErrorCode, message: string, details?: {
         url?: string | undefined;
         cause?: unknown;
@@ -879,16 +1200,21 @@ export declare type UnavailableErrorCode = 'ERR_KEYS_UNAVAILABLE' | 'ERR_STORE_U
 
 /** What a token says of itself. Anyone can write any of it. */
 export declare interface UnverifiedToken {
+    /** The header, which anyone could have written. */
     readonly header: JwtHeader;
+    /** The claims, which anyone could have written. */
     readonly payload: Record<string, unknown>;
 }
 
 /** The calling program passed a bad key, option or claim (HTTP 500). */
 export declare class UsageError extends JwtError {
+    /** The name of the class. */
     name: string;
+    /** What the program got wrong. */
     readonly code: UsageErrorCode;
     /** The claim that could not be signed, when that is the fault. */
     readonly claim?: string;
+    /** `details.cause` becomes the `cause`. */
     constructor(code: UsageErrorCode, message: string, details?: {
         claim?: string | undefined;
         cause?: unknown;
@@ -904,9 +1230,21 @@ export declare type VerificationKey = PublicKey | KeyPair | SecretKey | KeyInput
 /** A key, a list of keys that are tried in order, or a set that picks by the token's header. */
 export declare type VerificationKeys = VerificationKey | readonly VerificationKey[] | KeySet;
 
-/** A JWS whose signature holds. Nothing in its payload has been judged. */
+/** A JWS whose signature holds. */
 export declare interface VerifiedJws {
+    /** The protected header, frozen. */
     readonly header: JwsHeader;
+    /** The signed content. Nothing in it has been judged. */
+    readonly payload: Uint8Array;
+}
+
+/** What {@link verifyJwsJson} returns: the payload, and the headers of the signature that held. */
+export declare interface VerifiedJwsJson {
+    /** The protected header, which the signature covers. Empty when there is none. */
+    readonly header: JwtHeader;
+    /** The members that are NOT signed: anyone could have changed them. Empty when there are none. */
+    readonly unprotectedHeader: JwtHeader;
+    /** The signed content. Nothing in it has been judged. */
     readonly payload: Uint8Array;
 }
 
@@ -921,16 +1259,18 @@ export declare interface VerifiedJws {
  */
 export declare class Verifier<Payload = JwtPayload> implements TokenVerifier {
     #private;
+    /** Throws now if a key or an option is wrong, or if no token could pass. */
     constructor(keys: KeySource, options?: VerifierOptions<Payload>);
     /**
      * A verifier whose key comes from `JWT_VERIFICATION_KEY`, `JWT_JWKS_FILE`, `JWT_PUBLIC_KEY_FILE` or
      * `JWT_SECRET_KEY`, with `JWT_ALGORITHMS`, `JWT_ISSUER` and `JWT_AUDIENCE` as lists separated by commas.
-     * Each of those three is checked only if it is set, and is an error if it is empty. `options` win over them.
+     * Where one of those three is unset, `JWT_ALGORITHM`, `JWT_ISSUERS` or `JWT_AUDIENCES` is read in its place.
+     * Each is checked only if it is set, and is an error if it is empty. `options` win over them.
      */
     static fromEnv<Payload = JwtPayload>(options?: VerifierOptions<Payload>, env?: Environment): Verifier<Payload>;
     /** Checks the signature, then the claims. Throws a `JwtError` unless all of it holds. */
     verify(token: string): Claims<Payload>;
-    /** As {@link Verifier.verify}, with public-key work off the event loop, and with key sources that have to wait. */
+    /** As {@link Verifier.verify}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
     verifyAsync(token: string): Promise<Claims<Payload>>;
     /** Verifies on every core, and resolves to a `Claims` or a `JwtError` for each token, in their order. */
     verifyMany(tokens: readonly string[]): Promise<Array<Claims<Payload> | JwtError>>;
@@ -943,8 +1283,6 @@ export declare interface VerifierOptions<Payload = JwtPayload> extends VerifyOpt
      * place in its set are still checked on each call. Off by default.
      */
     readonly cache?: boolean | number | undefined;
-    /** Builds a table for each ES256 or EdDSA key in use, where that makes verifying quicker. Off by default. */
-    readonly precompute?: boolean | undefined;
 }
 
 /**
@@ -958,7 +1296,7 @@ export declare interface VerifierOptions<Payload = JwtPayload> extends VerifyOpt
  */
 export declare function verify<Payload = JwtPayload>(token: string, key: KeySource, options?: VerifyOptions<Payload>): Claims<Payload>;
 
-/** As {@link verify}, with public-key work off the event loop, and with key sources that have to wait. */
+/** As {@link verify}, with key sources that have to wait. Slow work, or much of it, leaves the event loop. */
 export declare function verifyAsync<Payload = JwtPayload>(token: string, key: KeySource, options?: VerifyOptions<Payload>): Promise<Claims<Payload>>;
 
 /**
@@ -967,15 +1305,45 @@ export declare function verifyAsync<Payload = JwtPayload>(token: string, key: Ke
  * @example
  * ```ts
  * const { header, payload } = verifyJws(token, publicKey)
+ * verifyJws(request.headers['x-jws-signature'], publicKey, { payload: rawBody })
  * ```
  */
-export declare function verifyJws(token: string, key: VerificationKeys, options?: JwsOptions): VerifiedJws;
+export declare function verifyJws(token: string, key: VerificationKeys, options?: VerifyJwsOptions): VerifiedJws;
 
-/** As {@link verifyJws}, with public-key work off the event loop, and with key sets that have to wait. */
-export declare function verifyJwsAsync(token: string, key: VerificationKeys, options?: JwsOptions): Promise<VerifiedJws>;
+/** As {@link verifyJws}, with key sets that have to wait. Slow work, or much of it, leaves the event loop. */
+export declare function verifyJwsAsync(token: string, key: VerificationKeys, options?: VerifyJwsOptions): Promise<VerifiedJws>;
+
+/**
+ * Checks a JWS in the general or the flattened JSON serialization, given as an object, its text or its bytes.
+ * One signature that holds under `key` is enough: to require several signers, call it once for each.
+ *
+ * @example
+ * ```ts
+ * const { header, payload } = verifyJwsJson(request.body, publicKey)
+ * ```
+ */
+export declare function verifyJwsJson(message: object | string, key: VerificationKeys, options?: VerifyJwsOptions): VerifiedJwsJson;
+
+/** As {@link verifyJwsJson}, with key sets that have to wait. Slow work, or much of it, leaves the event loop. */
+export declare function verifyJwsJsonAsync(message: object | string, key: VerificationKeys, options?: VerifyJwsOptions): Promise<VerifiedJwsJson>;
+
+/** The options of {@link verifyJws} and {@link verifyJwsJson}. */
+export declare interface VerifyJwsOptions extends JwsOptions {
+    /** The detached payload, exactly as it was sent: at most 16 MiB. A JWS with a payload of its own is then refused. */
+    readonly payload?: string | Uint8Array;
+    /**
+     * The extensions that your code understands, which the header may then list in `crit`. Checking their values, and
+     * that they are there, is up to you. `b64` needs no listing.
+     */
+    readonly crit?: readonly string[] | undefined;
+    /** The time at which a `trustedChain` judges certificates, in place of the machine's clock. */
+    readonly now?: Now | undefined;
+}
 
 /** The options of `verify`, `verifyAsync` and `verifyWithJwks`. */
 export declare interface VerifyOptions<Payload = JwtPayload> extends JwsOptions, ClaimOptions<Payload> {
+    /** `false` does without the table of 1.5 MiB that makes a busy ES256 or EdDSA key several times as fast. */
+    readonly precompute?: boolean | undefined;
 }
 
 /**
