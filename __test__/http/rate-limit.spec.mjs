@@ -49,17 +49,11 @@ test('guards on one store share buckets only if their limits and names are the s
   t.deepEqual(statuses, [200, 200, 200, 429])
 })
 
-test('a module that is evaluated twice has one default store, and other guards have their own', async (t) => {
-  const evaluate = (options) =>
-    new Guard({ verifier: new Verifier(key), rateLimit: { limit: 1, per: '3h' }, ...options })
-  const guards = [evaluate(), evaluate(), evaluate({ public: ['/health'] })]
-  const statuses = []
-  for (const guard of guards) statuses.push(await visit(guard))
-  t.deepEqual(statuses, [200, 429, 200])
-})
-
-test('guards of one name share the default store', async (t) => {
-  t.deepEqual([await visit(limited({ name: 'n' })), await visit(limited({ name: 'n' }))], [200, 429])
+test('guards without a store count apart, however alike they are', async (t) => {
+  for (const name of [undefined, 'api']) {
+    const make = () => new Guard({ verifier: new Verifier(key), rateLimit: { limit: 1, per: '3h', name } })
+    t.deepEqual([await visit(make()), await visit(make())], [200, 200])
+  }
 })
 
 test('a revoked token does not count against its user', async (t) => {

@@ -9,7 +9,7 @@ import { readOrigin } from './cross-origin'
 import { DPOP_SOURCE } from './dpop/binding'
 import { readDpop } from './dpop/options'
 import type { GuardOptions } from './options'
-import { rateLimiter, readRateLimit } from './rate-limit'
+import { readRateLimit } from './rate-limit'
 import { readResourceMetadata } from './resource-metadata'
 import { readExemptions, readRoutes } from './route-table'
 
@@ -65,7 +65,6 @@ export function readSettings(options: GuardOptions) {
     throw invalidOption("cookie is set, but no cookie is read: add from: 'cookie' or from: ['header', 'cookie']")
   }
   const verifier = required(read.verifier, 'Guard', 'verifier')
-  const patterns = [options.public, options.optional, Object.keys(options.routes ?? {})]
   const sources = from.map((place) => {
     if (place === 'header') return headerSource(header.toLowerCase(), scheme)
     return place === 'cookie' ? cookieSource(cookie) : place
@@ -83,7 +82,7 @@ export function readSettings(options: GuardOptions) {
     trustedOrigins: read.trustedOrigins,
     resourceMetadata,
     dpop,
-    rateLimit: read.rateLimit && rateLimiter(read.rateLimit, verifier, patterns),
+    rateLimit: read.rateLimit,
     timeout: read.timeout ?? 15,
     challenge: { scheme: scheme || 'Bearer', realm, metadataUrl: resourceMetadata?.url, dpop },
     errorBody: read.errorBody,
