@@ -1,5 +1,7 @@
 import test from 'ava'
+import { honoAuth } from 'ferrojwt/fetch'
 import { Guard } from 'ferrojwt/http'
+import { Hono } from 'hono'
 import { bearer, requestFor, statusOf, verifier } from '../support/access-tokens.mjs'
 import { warningsOf } from '../support/warnings.mjs'
 
@@ -75,7 +77,13 @@ const GUARDED = {
   '/*rest': { yes: ['/', '/a'], no: [] },
   '/orders/:id': { yes: ['/orders/7', '/orders/a%2Fb', '/orders//'], no: ['/orders', '/orders/', '/orders/7/items'] },
   '/café': { yes: ['/caf%C3%A9', '/CAF%c3%89', '/café'], no: ['/cafe'] },
-  '/orders/{id}': { yes: ['/orders/7', '/orders/id', '/orders/', '/ORDERS/7/'], no: ['/orders', '/orders/7/items'] },
+  '/orders/{id}': { yes: ['/orders/7', '/orders/id', '/orders', '/orders/', '/ORDERS/7/'], no: ['/orders/7/items'] },
+  '/{id}': { yes: ['/', '/7'], no: ['/7/a'] },
+  '/oauth{2}/token': { yes: ['/oauth/token', '/oauth2/token'], no: ['/oauthh/token'] },
+  '/users/auth0|:id': { yes: ['/users/auth0|7', '/users/auth0%7C7'], no: ['/users/7'] },
+  '/price$': { yes: ['/price$'], no: ['/price'] },
+  '/files/:name{_thumb}': { yes: ['/files/a', '/files/a_thumb'], no: ['/files'] },
+  '/a/:kind{x|y}': { yes: ['/a/x', '/a/y'], no: ['/a/x/y'] },
   '/{shop-id}/items/{item}.json': { yes: ['/a/items/7.json'], no: ['/a/items/7.xml'] },
   '/files/{proxy+}': { yes: ['/files', '/files/a/b'], no: ['/filesa'] },
   '/docs/{index.html}': { yes: ['/docs/', '/docs/index.html'], no: ['/docs/a'] },
@@ -138,14 +146,32 @@ test("a policy sees API Gateway's parameters under their names", async (t) => {
 
 for (const pattern of [
   ...['/a/*', '/a/:id?', '/a/:id*', '/a/:id+', '/a/:id(\\d+)', '/a::b', '/a/(.*)'],
-  ...['/a/:id{[0-9]+}', '/a/:id{\\d}', '/a/:kind{x|y}', '/a/:year{.{4}}', '/a/:rest{.*}'],
-  ...['/a{2}', '/a/\\d', '/a|/b', '/a$'],
+  ...['/a/:id{[0-9]+}', '/a/:id{\\S{3}}', '/a/:kind{x/y}', '/a/:year{.{4}}', '/a/:rest{.*}'],
   ...['/a/[id]', '/a/[...slug]', '/a/[[...slug]]', '/a/{name}.{type}', 'ANY /a', '$default'],
 ]) {
   test(`the pattern ${pattern}, which would match nothing that it names, throws`, (t) => {
     t.throws(() => new Guard({ verifier, routes: { [pattern]: () => false } }), { code: 'ERR_OPTION_INVALID' })
   })
 }
+
+test("under Hono, a parameter with a constraint has the handler's value", async (t) => {
+  const path = '/a/:id{\\w{3}}'
+  const guard = new Guard({ verifier, routes: { [path]: (_, { params }) => params.id === 'xw3' } })
+  const app = new Hono().use(honoAuth(guard)).get(path, (c) => c.text(''))
+  t.is((await app.request('/a/xw3', { headers })).status, 200)
+  t.is((await app.request('/a/abc', { headers })).status, 403)
+})
+
+test.serial('a constraint in an exemption is a warning, since it holds nothing back', async (t) => {
+  const warnings = await warningsOf(async () => {
+    const guard = new Guard({ verifier, public: ['/a/:id{\\d{4}}', '/files/:name{_thumb}'] })
+    t.is(await statusOf(guard.check(requestFor('GET /files/a_thumb'))), 200)
+  })
+  t.deepEqual(
+    warnings.map(({ code }) => code),
+    ['FERROJWT_PATTERN'],
+  )
+})
 
 test.serial('a word in braces opens only that word, with a warning', async (t) => {
   const warnings = await warningsOf(async () => {

@@ -5,8 +5,12 @@ import { invalidOption } from '../main/options/read'
 
 /** API Gateway's `{id}` and `{proxy+}`. To Express 5 the first is optional text, as `{index.html}` is meant to be. */
 const BRACED = /(?<=\/)\{(?![\w.-]+\.(?:html?|json|xml|txt|php)\})([\w.-]+)(\+?)\}(?=$|[/.{]|\\:)/g
-/** Hono's `:id{\d{4}}` and `:kind{a|b}`. */
-const HONO_CONSTRAINT = /:[\w-]+\{(?!\/)(?:\w|\\[dws]|[^}]*[|^$]|[^}]*\{\d)/i
+/** Hono's `:id{\d{4}}` and `:kind{a|b}`. To Express 5, the braces hold optional text. */
+const CONSTRAINED = /:(([\w-]+)\{(?!\/)(?:[^{}]|\{[^{}]*\})*\})/g
+/** Signs of a regular expression between those braces. */
+const REGEXP_SIGNS = /\\[dws]|[|^$]|\{\d+(?:,\d*)?\}./i
+/** Signs of one that takes in a slash, and so names paths that the parameter does not cover. */
+const SPANS_SEGMENTS = /\.\{\d|\\[DWS]|\{\w[^:*]*\//
 /** `:user-id` or `:id@v`. Express 5 ends the name at the first sign, where Hono or Fastify take the whole segment. */
 const LONG_NAME = /(?<=\/):(\w+[^\w/{}\\:*"][^/{}\\:*"]*)(?=$|[/{}])/g
 /** What Express 4 hands to `RegExp` and Express 5 takes for text: `a{2}`, `\d`, `a|b`, `^` and a final `$`. */
@@ -20,26 +24,47 @@ export function hasBracedParameter(path: string): boolean {
 /** The path with API Gateway's parameters as Express 5 writes them. */
 export function fromGateway(path: string, name: string): string {
   if (!hasBracedParameter(path)) return path
-  const translated = path.replace(BRACED, (_, parameter, greedy) => `${greedy ? '*' : ':'}"${parameter}"`)
+  const translated = path
+    .replace(BRACED, (_, parameter, greedy) => `${greedy ? '*' : ':'}"${parameter}"`)
+    // To Express 5, `/orders/{archive}` also names `/orders`, which must not lose its policy.
+    .replace(/\/:"([^"]+)"$/, (last, parameter) => (path.endsWith(`{${parameter}}`) ? `{${last}}` : last))
   if (!/\{\w+\}/.test(translated)) return translated
   throw invalidOption(`${name} has ${describe(path)}, with a {parameter} inside a segment: write it as :name`)
 }
 
-/** The path as a router reads it that takes a whole segment for a name, and those names, if there are any. */
+/** The path as a router reads it that takes a whole segment for a parameter, and those segments, if there are any. */
 export function withLongNames(path: string): { path: string; names: string[] } | undefined {
-  const names = [...path.matchAll(LONG_NAME)].map(([, name]) => name as string)
-  return names.length === 0 ? undefined : { path: path.replace(LONG_NAME, ':"$1"'), names }
+  const names = [...path.matchAll(CONSTRAINED), ...path.matchAll(LONG_NAME)].map(([, name]) => name as string)
+  if (names.length === 0) return undefined
+  return { path: path.replace(CONSTRAINED, ':"$2"').replace(LONG_NAME, ':"$1"'), names }
 }
 
-/** Throws for what only Express 4 reads as a regular expression. */
-export function refuseRegExp(path: string, name: string): void {
-  if (!EXPRESS_4_REGEXP.test(path)) return
-  const remedy = 'write a pattern for each path, and a backslash before a sign that is just text'
-  throw invalidOption(`${name} has ${describe(path)}, but a pattern is no regular expression: ${remedy}`)
+/** What Express 4 makes of the path, if it reads part of it as a regular expression. */
+export function asExpress4(path: string): RegExp | undefined {
+  if (!EXPRESS_4_REGEXP.test(path)) return undefined
+  const source = path.replace(/\\.|\.|:\w+|\*\w*/g, (part) => {
+    if (part[0] === '\\') return part
+    return part === '.' ? '\\.' : part[0] === ':' ? '[^/]+' : '.*'
+  })
+  try {
+    return new RegExp(`^${source.replace(/\/$/, '')}/?$`, 'i')
+  } catch {
+    // Express 4 can have no such route.
+    return undefined
+  }
 }
 
-/** Throws for a parameter with one of Hono's regular expressions. */
-export function refuseConstraint(path: string, name: string): void {
-  if (!HONO_CONSTRAINT.test(path)) return
-  throw invalidOption(`${name} has ${describe(path)}, but a parameter takes no regular expression: write just :name`)
+const constraintsOf = (path: string) => path.match(CONSTRAINED) ?? []
+
+/** Whether a parameter seems to have one of Hono's regular expressions. */
+export function hasConstraint(path: string): boolean {
+  return constraintsOf(path).some((found) => REGEXP_SIGNS.test(found))
+}
+
+/** Throws for a regular expression of Hono's that can match more than one segment. */
+export function refuseWideConstraint(path: string, name: string): void {
+  if (!constraintsOf(path).some((found) => SPANS_SEGMENTS.test(found))) return
+  throw invalidOption(
+    `${name} has ${describe(path)}, but a parameter takes no regular expression: write :name or *name`,
+  )
 }

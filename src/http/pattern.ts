@@ -2,7 +2,6 @@ import { METHODS } from 'node:http'
 import { type Keys, parse, pathToRegexp, type Token, TokenData } from 'path-to-regexp'
 import { describe, quote } from '../main/describe'
 import { invalidOption } from '../main/options/read'
-import { refuseConstraint } from './pattern-spelling'
 import { decode, decodeText, encodePath } from './target'
 
 /** A parsed `'/path'` or `'METHOD /path'`. */
@@ -25,7 +24,6 @@ export function readPattern(value: unknown, name: string, respell = (path: strin
   if (upper !== undefined && !METHODS.includes(upper)) {
     throw invalidOption(`${name} has ${describe(value)}, but ${upper} is no HTTP method; leave it out to mean all`)
   }
-  refuseConstraint(written, name)
   const path = respell(written)
   let tokens: Token[]
   try {

@@ -13,7 +13,14 @@ import {
   readPattern,
   splitsAmbiguously,
 } from './pattern'
-import { fromGateway, hasBracedParameter, refuseRegExp, withLongNames } from './pattern-spelling'
+import {
+  asExpress4,
+  fromGateway,
+  hasBracedParameter,
+  hasConstraint,
+  refuseWideConstraint,
+  withLongNames,
+} from './pattern-spelling'
 import { type Policy, readPolicies } from './policy'
 import type { Incoming } from './request'
 import { isUnambiguous, pathOf, readingsOf } from './target'
@@ -32,6 +39,8 @@ export interface Route extends Pattern {
   readonly match: LooseMatcher
   /** Its other reading, for a request whose router has a parameter of one of these names, such as `user-id`. */
   readonly longNames: { readonly names: readonly string[]; readonly match: LooseMatcher } | undefined
+  /** Its reading under Express 4, which takes signs such as `|` for a regular expression. */
+  readonly express4: RegExp | undefined
   readonly hasWildcard: boolean
   /** Whether it has a `{parameter}`, which also matches nothing, as the optional text of Express 5 does. */
   readonly isBraced: boolean
@@ -49,9 +58,9 @@ export interface RouteMatch {
 export const readExemptions = listOf((value, name): Exemption => {
   const pattern = readPattern(value, name)
   // Not read as a parameter, which would open far more than an Express 5 program means by it.
-  if (hasBracedParameter(value as string)) {
-    const hint = 'is optional text there, as in Express 5: write :name for a parameter'
-    warn('FERROJWT_PATTERN', `A Guard's ${name} has ${quote(value as string)}. A word in braces ${hint}.`)
+  if (hasBracedParameter(value as string) || hasConstraint(value as string)) {
+    const hint = 'is optional text there, as in Express 5: write :name for a parameter, which takes any segment'
+    warn('FERROJWT_PATTERN', `A Guard's ${name} has ${quote(value as string)}. What is in braces ${hint}.`)
   }
   return { ...pattern, regexp: exactRegExp(pattern) }
 })
@@ -62,7 +71,7 @@ export function readRoutes(value: unknown, name: string): readonly Route[] {
   return Object.entries(value).map(([key, policies]) => {
     const read = (text: string) => readPattern(text, name, (path) => fromGateway(path, name))
     const pattern = read(key)
-    refuseRegExp(key, name)
+    refuseWideConstraint(key, name)
     const long = withLongNames(key)
     const entry = `${name}[${quote(key)}]`
     if (splitsAmbiguously(pattern)) {
@@ -74,6 +83,7 @@ export function readRoutes(value: unknown, name: string): readonly Route[] {
       policies: readPolicies(policies, entry),
       match: looseMatcher(pattern),
       longNames: long && { names: long.names, match: looseMatcher(read(long.path)) },
+      express4: asExpress4(key.replace(/^[A-Za-z-]+ +/, '')),
       hasWildcard,
       isBraced: hasBracedParameter(key),
     }
@@ -123,15 +133,24 @@ export function matchRoutes(routes: readonly Route[], request: Incoming): RouteM
     // The path that the router is about to use comes first, so it is the one that supplies the parameters.
     for (const readings of spellings) {
       const { longNames } = route
-      const match = longNames?.names.some((name) => hasParameter(request, name))
+      let match = longNames?.names.some((name) => hasParameter(request, name))
         ? matchReadings(route, longNames.match, readings, hasEmptyParam)
         : matchReadings(route, route.match, readings, hasEmptyParam)
+      match ??= matchExpress4(route, readings, request)
       if (match === undefined) continue
       matches.push(match)
       break
     }
   }
   return matches
+}
+
+/** Only Express 4 has `_router`. The guard cannot tell which parameters it finds. */
+function matchExpress4(route: Route, readings: readonly string[], { raw }: Incoming): RouteMatch | undefined {
+  const { express4, policies } = route
+  if (express4 === undefined || (raw as { app?: { _router?: unknown } } | undefined)?.app?._router === undefined)
+    return undefined
+  return readings.some((path) => express4.test(path)) ? { route, policies, params: undefined } : undefined
 }
 
 function hasParameter({ params, routePaths }: Incoming, name: string): boolean {
