@@ -3,7 +3,7 @@ import test from 'ava'
 import express from 'express'
 import Fastify from 'fastify'
 import { KeyPair, Verifier } from 'ferrojwt'
-import { authenticate } from 'ferrojwt/express'
+import { authenticate, authorize } from 'ferrojwt/express'
 import { Guard, owner, scopes } from 'ferrojwt/http'
 import { TokenMint } from 'ferrojwt/tokens'
 import { bearer, key, requestFor, statusOf, tokenFor, verifier } from '../support/access-tokens.mjs'
@@ -79,6 +79,19 @@ test('one request spends its token and is counted once, however many guards and 
   t.is((await guard.check(request, () => true)).userId, 'ada')
   t.is(await statusOf(guard.check(request, () => false)), 403)
   await t.throwsAsync(guard.check(request.clone()), { code: 'ERR_TOKEN_USED' })
+})
+
+test('a check by another guard does not change whom authorize asks about', async (t) => {
+  const services = new Guard({ verifier, header: 'x-service' })
+  const app = express()
+    .use(authenticate(new Guard({ verifier })))
+    .use((req, _, next) => services.check(req).then(() => next(), next))
+    .get('/a', authorize(scopes.all('admin')), (req, res) => res.end(req.auth.userId))
+  const { send, close } = await serveListener(app)
+  t.teardown(close)
+  const service = { 'x-service': bearer({ sub: 'proxy', scope: 'admin' }).authorization }
+  t.like(await send('GET', '/a', { ...bearer(), ...service }), { status: 403 })
+  t.like(await send('GET', '/a', { ...bearer({ scope: 'admin' }), ...service }), { status: 200, body: 'alice' })
 })
 
 test('a request that is checked again later must still have a good token', async (t) => {

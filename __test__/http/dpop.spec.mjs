@@ -243,6 +243,28 @@ test('a proof passes once in a process, even when it comes many times at once to
   t.deepEqual(statuses.sort(), [200, ...Array(7).fill(401)])
 })
 
+test('a request that meets two guards spends its proof once in each store, and cannot be sent again', async (t) => {
+  const [second, apart] = [guardWith(), guardWith({ store: new MemoryStore() })]
+  const request = new Request(`${origin}/a`, { headers: sent(await client.prove()) })
+  for (const judge of [guard, apart, second]) t.is(await statusOf(judge.check(request)), 200)
+  t.is(await statusOf(guardWith({ origin: 'https://other.example' }).check(request)), 401)
+  for (const judge of [guard, apart, second])
+    await t.throwsAsync(judge.check(request.clone()), { code: 'ERR_TOKEN_USED' })
+})
+
+test('a guard without dpop does not vouch for a proof, or for a bound token, to one with it', async (t) => {
+  const headers = sent(await client.prove())
+  await ask(headers)
+  for (const [scheme, authorization] of [
+    ['DPoP', headers.authorization],
+    ['Bearer', `Bearer ${client.token}`],
+  ]) {
+    const request = new Request(`${origin}/a`, { headers: { ...headers, authorization } })
+    await new Guard({ verifier, scheme }).check(request)
+    t.is(await statusOf(guard.check(request)), 401)
+  }
+})
+
 test("a refused proof, or another client's, does not use up an id", async (t) => {
   const jti = randomUUID()
   t.is(await statusOf(ask(sent(await client.prove({ jti }, {}, stranger.privateKey)))), 401)

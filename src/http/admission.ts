@@ -14,11 +14,24 @@ export interface Admission {
 /** Not `auth`, which other middleware also writes: only a guard can say that a request has passed. */
 const ADMISSION = Symbol('admission')
 
-type Holder = { [ADMISSION]?: Admission }
+const ADAPTER_GUARD = Symbol('guard')
 
-/** Notes on a request, or on a framework's context, that it has passed. */
+type Holder = { [ADMISSION]?: Admission; [ADAPTER_GUARD]?: Guard }
+
+/** Notes on a request, or on a framework's context, that an adapter has let it pass. */
 export function remember(request: object, admission: Admission): void {
+  rememberCheck(request, admission)
+  ;(request as Holder)[ADAPTER_GUARD] = admission.guard
+}
+
+/** Notes a program's own `guard.check`, which must not change whose caller a route's policies are asked about. */
+export function rememberCheck(request: object, admission: Admission): void {
   ;(request as Holder)[ADMISSION] = admission
+}
+
+/** The guard of the last adapter that let this request pass. */
+export function adapterGuardOf(request: object): Guard | undefined {
+  return (request as Holder)[ADAPTER_GUARD]
 }
 
 /** What was last noted on this request, by this adapter or another. */
@@ -31,4 +44,12 @@ export function admissionBy(guard: Guard, last: Admission | undefined): Admissio
   let admission = last
   while (admission !== undefined && admission.guard !== guard) admission = admission.previous
   return admission
+}
+
+/** What all other guards said. A socket's request may be checked without end, so each guard keeps one entry. */
+export function admissionsBesides(guard: Guard, last: Admission | undefined): Admission | undefined {
+  if (last === undefined) return undefined
+  if (last.guard === guard) return last.previous
+  const previous = admissionsBesides(guard, last.previous)
+  return previous === last.previous ? last : { ...last, previous }
 }

@@ -1,5 +1,5 @@
 import { TokenError } from '../main/errors'
-import { type Admission, admissionBy } from './admission'
+import { type Admission, admissionBy, admissionsBesides } from './admission'
 import { authenticate } from './authenticate'
 import { findToken } from './credentials'
 import { checkOrigin } from './cross-origin'
@@ -29,15 +29,26 @@ export function exemptionOf(settings: Settings, request: Incoming): Incoming['ac
   return access === undefined || mayMatch(settings.routes, request) ? undefined : access
 }
 
-/** The caller, if `from` finds a token. */
-export function findCaller(settings: Settings, request: Incoming, mayLackToken: boolean): Soon<Identity | undefined> {
+/** The caller, if `from` finds a token. `others` is what other guards have said of the request. */
+export function findCaller(
+  settings: Settings,
+  request: Incoming,
+  mayLackToken: boolean,
+  others?: Admission,
+): Soon<Identity | undefined> {
   const token = findToken(request, settings.sources, settings.timeout)
-  if (typeof token !== 'object') return callerOf(settings, token, request, mayLackToken)
-  return token.then((found) => callerOf(settings, found, request, mayLackToken))
+  if (typeof token !== 'object') return callerOf(settings, token, request, mayLackToken, others)
+  return token.then((found) => callerOf(settings, found, request, mayLackToken, others))
 }
 
-function callerOf(settings: Settings, token: string | undefined, request: Incoming, mayLackToken: boolean) {
-  if (token !== undefined) return authenticate(settings, token, request)
+function callerOf(
+  settings: Settings,
+  token: string | undefined,
+  request: Incoming,
+  mayLackToken: boolean,
+  others: Admission | undefined,
+) {
+  if (token !== undefined) return authenticate(settings, token, request, others)
   if (mayLackToken) return undefined
   throw new TokenError('ERR_TOKEN_MISSING', 'the request has no access token')
 }
@@ -52,7 +63,7 @@ export function admit(
   const { settings } = guard
   if (settings.trustedOrigins !== undefined) checkOrigin(request, settings.trustedOrigins)
   const known = admissionBy(guard, earlier)
-  const previous = known === earlier ? known?.previous : earlier
+  const previous = admissionsBesides(guard, earlier)
   if (known?.identity !== undefined) {
     request.requires?.(known.identity)
     // A route's own policies come after the guard's middleware, which has applied `routes` unless the path changed.
@@ -60,7 +71,7 @@ export function admit(
     return authorize({ guard, request, identity: known.identity, previous }, policies, !routed)
   }
   const access = policies.length === 0 ? exemptionOf(settings, request) : undefined
-  const caller = access === 'public' ? undefined : findCaller(settings, request, access === 'optional')
+  const caller = access === 'public' ? undefined : findCaller(settings, request, access === 'optional', previous)
   if (!isPending(caller)) return authorize({ guard, request, identity: caller, previous }, policies, true)
   return caller.then((identity) => authorize({ guard, request, identity, previous }, policies, true))
 }

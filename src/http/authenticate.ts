@@ -2,6 +2,7 @@ import type { Claims } from '../main/jwt/claims'
 import { malformed } from '../main/token'
 import { warnOnce } from '../main/warning'
 import { checkAccessToken, checkTime, isSingleUse, startVerifying } from './access-token'
+import type { Admission } from './admission'
 import { checkBinding } from './dpop/binding'
 import { Identity } from './identity'
 import type { Incoming } from './request'
@@ -11,23 +12,30 @@ import { isPending, type Soon } from './soon'
 
 // From a token to a caller, in this order: the verifier, the rules of an access token, DPoP, `isRevoked`, the rate limit.
 
-/** Who holds this token. `request` is where it was sent. */
-export function authenticate(settings: Settings, token: string, request: Incoming): Soon<Identity> {
+/** Who holds this token. `request` is where it was sent, and `others` what other guards have said of it. */
+export function authenticate(settings: Settings, token: string, request: Incoming, others?: Admission): Soon<Identity> {
   // What a client's template makes of a token that it has not got.
   if (token === 'null' || token === 'undefined' || token === '[object Object]') {
     throw malformed(`the client sent the text "${token}" in place of one; it should send none until it has a token`)
   }
   const verdict = startVerifying(settings.verifier, token, settings.timeout)
-  if (!isPending(verdict)) return accept(settings, verdict, token, request)
-  return verdict.then((claims) => accept(settings, claims, token, request))
+  if (!isPending(verdict)) return accept(settings, verdict, token, request, others)
+  return verdict.then((claims) => accept(settings, claims, token, request, others))
 }
 
-function accept(settings: Settings, verdict: unknown, token: string, request: Incoming): Soon<Identity> {
+function accept(
+  settings: Settings,
+  verdict: unknown,
+  token: string,
+  request: Incoming,
+  others?: Admission,
+): Soon<Identity> {
   const { verifier } = settings
   const claims = checkAccessToken(verdict, verifier, settings.allowNoExpiry)
   const identity = new Identity(claims, token, settings.reading, verifier.claimNames?.(claims))
   request.requires?.(identity)
-  const proof = settings.dpop === undefined ? warnIfBound(claims) : checkBinding(settings.dpop, identity, request)
+  const proof =
+    settings.dpop === undefined ? warnIfBound(claims) : checkBinding(settings.dpop, identity, request, others)
   return proof === undefined ? consult(settings, identity) : proof.then(() => consult(settings, identity))
 }
 

@@ -20,7 +20,7 @@ export interface CustomReply {
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/
 const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 /** The server frames the body. */
-const FRAMING = ['content-length', 'transfer-encoding']
+const FRAMING = ['content-length', 'transfer-encoding', 'trailer']
 const BODILESS = [204, 205, 304]
 const readStatus = integer(200, 599)
 

@@ -1,7 +1,7 @@
 import { describeType } from '../main/describe'
 import { invalidOption } from '../main/options/read'
 import { checkToken, MAX_TOKEN_BYTES } from '../main/token'
-import { type Admission, admissionBy, recall, remember } from './admission'
+import { type Admission, admissionBy, admissionsBesides, recall, rememberCheck } from './admission'
 import { admit, authorize, exemptionOf, findCaller } from './admit'
 import { type AnyRequest, fromAny } from './any-request'
 import { authenticate, reauthenticate } from './authenticate'
@@ -67,7 +67,7 @@ export class Guard {
     if (earlier !== undefined) earlier = await this.#stillHolding(earlier, incoming)
     const verdict = admit(this, incoming, all, earlier)
     const admission = isPending(verdict) ? await verdict : verdict
-    if (holder !== undefined) remember(holder, admission)
+    if (holder !== undefined) rememberCheck(holder, admission)
     return admission.identity
   }
 
@@ -135,11 +135,11 @@ export class Guard {
   }
 
   /** A program may check a request again hours later, as with a socket's, or after it has put another token in it. */
-  async #stillHolding(earlier: Admission, request: Incoming): Promise<Admission> {
+  async #stillHolding(earlier: Admission, request: Incoming): Promise<Admission | undefined> {
     const known = admissionBy(this, earlier)
     if (known?.identity === undefined) return earlier
     const token = await findToken(request, this.#settings.sources, this.#settings.timeout)
-    if (token !== known.identity.token) return { ...known, identity: undefined, previous: earlier }
+    if (token !== known.identity.token) return admissionsBesides(this, earlier)
     await this.recheck(known)
     return earlier
   }

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { recall } from '../../http/admission'
+import { adapterGuardOf } from '../../http/admission'
 import { refusalHeaders } from '../../http/challenge'
 import { type Guard, readGuard, refusePolicies } from '../../http/guard'
 import type { Identity } from '../../http/identity'
@@ -96,7 +96,7 @@ export function authorize(...policies: Policy[]): Middleware {
   const all = readPolicies(policies, 'the arguments of authorize')
   let hasWarned = false
   const middleware: Middleware = (request, response, next) => {
-    const guard = recall(request)?.guard
+    const guard = adapterGuardOf(request)
     if (guard !== undefined) return protect(middleware, guard, all, request, response, next)
     const error = invalidOption('authorize ran before authenticate: put app.use(authenticate(guard)) above the route')
     if (!hasWarned) process.emitWarning(error)

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto'
 import { describe, quote } from '../../main/describe'
 import { TokenError } from '../../main/errors'
+import type { Admission } from '../admission'
 import { claimAt } from '../claim-path'
 import { headerSource } from '../credentials'
 import type { Identity } from '../identity'
@@ -67,12 +68,30 @@ function checkClaims(claims: Record<string, unknown>, dpop: DpopSettings, token:
   return { id: jti, endMs: Math.ceil((iat + dpop.maxAge) * 1000) }
 }
 
-async function prove(dpop: DpopSettings, token: string, thumbprint: string, request: Incoming): Promise<void> {
+/** The proof with which each caller came, and the store in which it was spent. */
+const proven = new WeakMap<Identity, { readonly text: string; readonly ledger: object }>()
+
+/** A request that meets a second guard is not a replay of itself. */
+function isSpentBy(others: Admission | undefined, text: string, ledger: object): boolean {
+  if (others === undefined) return false
+  const spent = others.identity && proven.get(others.identity)
+  return (spent?.text === text && spent.ledger === ledger) || isSpentBy(others.previous, text, ledger)
+}
+
+async function prove(
+  dpop: DpopSettings,
+  identity: Identity,
+  thumbprint: string,
+  request: Incoming,
+  others: Admission | undefined,
+): Promise<void> {
   const proof = readProof(readHeader(request, 'dpop'))
   // Before the signature, so that only the key which the issuer vouched for costs any work.
   if (proof.thumbprint !== thumbprint)
     throw badBinding('the access token is bound to another key than that of the proof')
-  const { id, endMs } = checkClaims(await openProof(proof), dpop, token, request)
+  const { id, endMs } = checkClaims(await openProof(proof), dpop, identity.token, request)
+  proven.set(identity, { text: proof.text, ledger: dpop.ledger })
+  if (isSpentBy(others, proof.text, dpop.ledger)) return
   // Filed by key, so that no client can use up another's ids. The client's clock may be slow by `maxAge`, so `endMs`
   // is the latest at which the proof can have been made.
   const record = { issuer: `dpop:${thumbprint}`, id, subject: '', issuedAtMs: endMs }
@@ -83,12 +102,14 @@ async function prove(dpop: DpopSettings, token: string, thumbprint: string, requ
 /** Refuses a verified token unless it came as its binding demands. It gives no promise for a plain bearer token. */
 export function checkBinding(
   dpop: DpopSettings,
-  { claims, token }: Identity,
+  identity: Identity,
   request: Incoming,
+  others: Admission | undefined,
 ): Promise<void> | undefined {
+  const { claims, token } = identity
   if (DPOP_SOURCE.find(request, 0) === token) {
     const thumbprint = claimAt(claims, THUMBPRINT)
-    if (typeof thumbprint === 'string') return prove(dpop, token, thumbprint, request)
+    if (typeof thumbprint === 'string') return prove(dpop, identity, thumbprint, request, others)
     throw badBinding('the access token was sent under the DPoP scheme, but is not bound to a key by cnf.jkt')
   }
   if (claims.get('cnf') !== undefined)

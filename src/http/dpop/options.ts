@@ -27,6 +27,8 @@ export interface DpopSettings {
   readonly bases: readonly string[]
   readonly required: boolean
   readonly store: TokenStore
+  /** The store as it was given, which is the same object in guards that share it. */
+  readonly ledger: object
   readonly maxAge: number
 }
 
@@ -55,6 +57,7 @@ export function readDpop(value: unknown, owner: string): DpopSettings {
     bases: required(read.origin, owner, 'origin'),
     required: read.required ?? false,
     store: read.store ?? tokenStore(sharedStore(), 'store'),
+    ledger: (read.store && (value as DpopOptions).store) ?? sharedStore(),
     maxAge: read.maxAge ?? 60,
   }
 }
