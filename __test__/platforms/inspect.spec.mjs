@@ -11,6 +11,8 @@ import { need } from './runtimes.mjs'
 
 const ENTRY = 'napi_register_module_v1'
 const GLIBC = /^(lib(c|m|dl|pthread)\.so\.\d|ld-linux-(x86-64|aarch64)\.so\.\d)$/
+/** Parts of macOS itself, and the binary's own name, which is listed among them. */
+const MACOS = /^(\/usr\/lib\/lib(System\.B|iconv\.2|charset\.1)|.*\/libferrojwt_node)\.dylib$/
 /** Parts of Windows 10 itself. */
 const WINDOWS = /^(api-ms-win-(crt|core)-[\w-]+|kernel32|ntdll|advapi32|bcrypt|bcryptprimitives|ws2_32|userenv)\.dll$/i
 
@@ -43,7 +45,7 @@ async function darwin(t, path, cpu) {
   t.regex(text, cpu === 'x64' ? /^Format: Mach-O 64-bit x86-64$/m : /^Format: Mach-O arm64$/m)
   t.true(allOf(text, /Name: _(\w+).*\n +Extern\n +Type: Section/g).includes(ENTRY))
   t.deepEqual(
-    neededBy(text).filter((name) => !/^\/usr\/lib\/lib(System\.B|iconv\.2|charset\.1)\.dylib$/.test(name)),
+    neededBy(text).filter((name) => !MACOS.test(name)),
     [],
   )
   t.deepEqual(allOf(text, /^ +Version: (\S+)/gm), ['11.0'])

@@ -12,6 +12,8 @@ const SLICE_MILLISECONDS = 100
 
 export default async function ({ quick }) {
   if (!isBuilt(WASM)) return console.log(`Left out. Run this first: npm run build:platforms ${WASM}`)
+  // Made first: a long pause later would outlast the idle connection to the worker.
+  const workloads = ['HS256', 'RS256', 'ES256', 'EdDSA'].map((alg) => workload(alg))
   const { bundle } = await workerProject()
   const { gzipped, start } = await bundle(readFileSync(new URL('../worker.mjs', import.meta.url), 'utf8'))
   const { url, stop } = await start()
@@ -31,8 +33,7 @@ export default async function ({ quick }) {
 
   console.log(`The bundle, with jose in it, is ${Math.round(gzipped / 1000)} kB gzipped.`)
   try {
-    for (const alg of ['HS256', 'RS256', 'ES256', 'EdDSA']) {
-      const { secret, privatePem, publicPem, payloads, tokens, faulty } = workload(alg)
+    for (const { alg, secret, privatePem, publicPem, payloads, tokens, faulty } of workloads) {
       const keys = { secret: secret && [...secret], privatePem, publicPem }
       await send('/prepare', { alg, issuer, audience, ...keys, payloads, tokens, faulty })
       for (const job of ['verify', 'sign']) {
