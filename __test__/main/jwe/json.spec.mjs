@@ -1,4 +1,6 @@
+import { execFile } from 'node:child_process'
 import { createPrivateKey, generateKeyPairSync, randomBytes } from 'node:crypto'
+import { promisify } from 'node:util'
 import test from 'ava'
 import {
   decrypt,
@@ -191,3 +193,24 @@ test('encryptJweJson refuses what no one could decrypt, and decrypt takes no JSO
   }
   t.throws(() => decrypt(JSON.stringify(flat), key), { code: MALFORMED })
 })
+
+for (const part of ['protected', 'unprotected']) {
+  test(`a large ${part} header is held once, however many recipients share it`, async (t) => {
+    const program = `
+      import { decryptJweJson, encryptJweJson, SecretKey } from 'ferrojwt'
+      const [key, other] = [SecretKey.generate('A256KW'), SecretKey.generate('A256KW')]
+      const header = { list: Array(6000).fill({ '': 0 }) }
+      const options = { ${part === 'protected' ? 'header' : 'unprotectedHeader'}: header }
+      const message = encryptJweJson('text', Array(16).fill({ key: other }), options)
+      const before = process.resourceUsage().maxRSS
+      try {
+        decryptJweJson(message, key)
+      } catch ({ code }) {
+        console.log(JSON.stringify({ code, grewKiB: process.resourceUsage().maxRSS - before }))
+      }`
+    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program])
+    const { code, grewKiB } = JSON.parse(stdout)
+    t.is(code, 'ERR_DECRYPTION_FAILED')
+    t.true(grewKiB < 24 * 1024, `grew by ${grewKiB} KiB`)
+  })
+}

@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::header::{self, Members};
 use crate::crypto::encryption::{Secret, derive, public_key};
+use crate::jws::document::Joined;
 use crate::key::{Curve, CurveKey};
 use crate::{Error, Result, base64url};
 
@@ -28,7 +29,7 @@ pub(super) fn send(recipient: &CurveKey, target: Target) -> Option<(Secret, Stri
 }
 
 /// Derives the sender's key, or `None` if `epk` is not a good point on the curve of `own`.
-pub(super) fn receive(own: &CurveKey, target: Target, members: &Members) -> Result<Option<Secret>> {
+pub(super) fn receive(own: &CurveKey, target: Target, members: &Joined) -> Result<Option<Secret>> {
     let Some(Value::Object(epk)) = members.get("epk") else {
         return Err(Error::malformed("the header has no \"epk\" that is an object"));
     };
@@ -47,7 +48,7 @@ fn read_point(epk: &Members, curve: Curve) -> Option<Vec<u8>> {
     if epk.get("kty")? != key_type(curve) || epk.get("crv")? != curve.name() {
         return None;
     }
-    let coordinate = |name| header::bytes(epk, name).ok().filter(|bytes| bytes.len() == curve.bytes());
+    let coordinate = |name| header::bytes(&epk.into(), name).ok().filter(|bytes| bytes.len() == curve.bytes());
     if curve.is_nist() {
         Some([vec![UNCOMPRESSED], coordinate("x")?, coordinate("y")?].concat())
     } else {

@@ -11,7 +11,8 @@ use crate::{Error, Result, base64url, json, jws};
 pub fn decrypt(keys: &[&Key], token: &[u8], caps: Caps) -> Result<Vec<u8>> {
     let parts = split(token)?;
     let decode = |at: usize, name| base64url::decode(parts[at]).ok_or_else(|| jws::explain(token, Some(name)));
-    let header = Header::new(json::read_members(&decode(0, "header")?, "header")?)?;
+    let members = json::read_members(&decode(0, "header")?, "header")?;
+    let header = Header::new((&members).into())?;
     let encrypted_key = decode(1, "encrypted key")?;
     let sealed = Sealed { iv: decode(2, "IV")?, ciphertext: decode(3, "ciphertext")?, tag: decode(4, "tag")? };
     check_keys(keys)?;

@@ -6,12 +6,13 @@ use super::content::Sealed;
 use super::header::{Header, Members};
 use super::open::{check_keys, fitting, open};
 use super::{Caps, MAX_RECIPIENTS, decryption_failed, password};
-use crate::jws::document::{self, Object, Protected};
+use crate::jws::document::{self, Joined, Object};
 use crate::key::Key;
 use crate::{Code, Error, Result};
 
 /// A whole message may ask a password for this many times the rounds that one recipient may.
 const PASSWORD_SHARES: u64 = 4;
+const MUST_PROTECT: [&str; 2] = ["crit", "zip"];
 
 /// What a key opened.
 pub struct Decrypted {
@@ -23,11 +24,16 @@ pub struct Decrypted {
     pub aad: Option<Vec<u8>>,
 }
 
+/// What a message holds for one recipient.
+struct Recipient {
+    header: Members,
+    encrypted_key: Vec<u8>,
+}
+
 /// A recipient that some of the caller's keys could be.
 struct Candidate<'a> {
-    header: Header,
-    unprotected: Members,
-    encrypted_key: Vec<u8>,
+    header: Header<'a>,
+    recipient: &'a Recipient,
     keys: Vec<&'a Key>,
     /// What it costs a password.
     rounds: u32,
@@ -45,13 +51,19 @@ pub fn decrypt_json(keys: &[&Key], text: &[u8], caps: Caps) -> Result<Decrypted>
     let covered = encoded_aad.map_or_else(|| protected.encoded.clone(), |aad| format!("{}.{aad}", protected.encoded));
     check_keys(keys)?;
 
-    let (candidates, passed_over) = read_recipients(entries, &protected, &shared, keys, caps)?;
+    let read = |mut entry: Object| {
+        let encrypted_key = entry.bytes("encrypted_key")?.unwrap_or_default();
+        Ok(Recipient { header: entry.header("header")?, encrypted_key })
+    };
+    let recipients = entries.into_iter().map(read).collect::<Result<Vec<_>>>()?;
+    let (candidates, passed_over) = find_candidates(&recipients, &protected.join(&shared, &MUST_PROTECT)?, keys, caps)?;
     check_rounds(&candidates, caps)?;
-    for Candidate { header, unprotected, encrypted_key, keys, .. } in &candidates {
+    for Candidate { header, recipient, keys, .. } in &candidates {
         for key in keys {
-            if let Some(plaintext) = open(key, header, encrypted_key, covered.as_bytes(), &sealed, caps)? {
-                let unprotected = Value::Object(unprotected.clone()).to_string();
-                return Ok(Decrypted { plaintext, protected: protected.encoded, unprotected, aad });
+            if let Some(plaintext) = open(key, header, &recipient.encrypted_key, covered.as_bytes(), &sealed, caps)? {
+                let copy = |(name, value): (&String, &Value)| (name.clone(), value.clone());
+                let unprotected = Value::Object(shared.iter().chain(&recipient.header).map(copy).collect()).to_string();
+                return Ok(Decrypted { plaintext, protected: protected.encoded.clone(), unprotected, aad });
             }
         }
     }
@@ -59,20 +71,17 @@ pub fn decrypt_json(keys: &[&Key], text: &[u8], caps: Caps) -> Result<Decrypted>
 }
 
 /// Others may use algorithms that we or our keys do not. Those are passed over, and one of the reasons is returned.
-fn read_recipients<'a>(
-    entries: Vec<Object>,
-    protected: &Protected,
-    shared: &Members,
+fn find_candidates<'a>(
+    recipients: &'a [Recipient],
+    shared: &Joined<'a>,
     keys: &[&'a Key],
     caps: Caps,
 ) -> Result<(Vec<Candidate<'a>>, Option<Error>)> {
-    let several = entries.len() > 1;
+    let several = recipients.len() > 1;
     let (mut candidates, mut passed_over, mut enc) = (Vec::new(), None, None);
-    for mut entry in entries {
-        let unprotected = document::join(shared, &entry.header("header")?)?;
-        let encrypted_key = entry.bytes("encrypted_key")?.unwrap_or_default();
-        let members = protected.join(&unprotected, &["crit", "zip"])?;
-        if enc.get_or_insert_with(|| members.get("enc").cloned()).as_ref() != members.get("enc") {
+    for recipient in recipients {
+        let members = shared.clone().with(&recipient.header, &MUST_PROTECT)?;
+        if *enc.get_or_insert(members.get("enc")) != members.get("enc") {
             return Err(Error::malformed("the recipients do not agree on \"enc\""));
         }
         let candidate = Header::new(members).and_then(|header| {
@@ -83,7 +92,7 @@ fn read_recipients<'a>(
             let keys = fitting(keys, &header, caps)?;
             let rounds = || password::iterations(&header.members, caps.iterations).map(u32::from);
             let rounds = if management.is_password() { rounds()? } else { 0 };
-            Ok(Candidate { header, unprotected, encrypted_key, keys, rounds })
+            Ok(Candidate { header, recipient, keys, rounds })
         });
         match candidate {
             Ok(candidate) => candidates.push(candidate),

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Encryption, Management};
 use crate::error::quote;
+use crate::jws::document::Joined;
 use crate::{Code, Error, Result, base64url, json};
 
 pub(super) type Members = Map<String, Value>;
@@ -13,15 +14,15 @@ const RESERVED: [&str; 11] = ["alg", "enc", "zip", "crit", "epk", "apu", "apv", 
 const STRINGS: [&str; 3] = ["kid", "typ", "cty"];
 
 /// A header that is well formed and names algorithms of ours. Nothing in it is to be trusted yet.
-pub(super) struct Header {
+pub(super) struct Header<'a> {
     pub management: Management,
     pub encryption: Encryption,
     pub deflated: bool,
-    pub members: Members,
+    pub members: Joined<'a>,
 }
 
-impl Header {
-    pub fn new(members: Members) -> Result<Self> {
+impl<'a> Header<'a> {
+    pub fn new(members: Joined<'a>) -> Result<Self> {
         let (alg, enc) = (string(&members, "alg")?, string(&members, "enc")?);
         let management = Management::from_name(alg).ok_or_else(|| never("algorithm", alg))?;
         let encryption = Encryption::from_name(enc).ok_or_else(|| never("content algorithm", enc))?;
@@ -48,16 +49,16 @@ fn never(what: &str, name: &str) -> Error {
     Error::new(Code::AlgorithmNotAllowed, format!("the token's {what} {} is never accepted{advice}", quote(name)))
 }
 
-fn first_misfit(members: &Members) -> Option<&'static str> {
+fn first_misfit(members: &Joined) -> Option<&'static str> {
     STRINGS.into_iter().find(|name| members.get(*name).is_some_and(|value| !value.is_string()))
 }
 
-pub(super) fn string<'a>(members: &'a Members, name: &str) -> Result<&'a str> {
+pub(super) fn string<'a>(members: &Joined<'a>, name: &str) -> Result<&'a str> {
     let missing = || Error::malformed(format_args!("the header has no \"{name}\" that is a string"));
     members.get(name).and_then(Value::as_str).ok_or_else(missing)
 }
 
-pub(super) fn bytes(members: &Members, name: &str) -> Result<Vec<u8>> {
+pub(super) fn bytes(members: &Joined, name: &str) -> Result<Vec<u8>> {
     base64url::decode(string(members, name)?.as_bytes())
         .ok_or_else(|| Error::malformed(format_args!("the header's \"{name}\" is not base64url")))
 }
@@ -85,6 +86,6 @@ pub(super) fn read_extra(extra: &[u8]) -> Result<Members> {
     if let Some(name) = RESERVED.into_iter().find(|name| members.contains_key(*name)) {
         return Err(Error::option(format!("the header must not set \"{name}\", which belongs to the encryption")));
     }
-    first_misfit(&members)
+    first_misfit(&Joined::from(&members))
         .map_or(Ok(members), |name| Err(Error::option(format!("the header's \"{name}\" must be a string"))))
 }

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value;
 
-use super::header::{self, Members};
+use super::header;
 use crate::algorithm::Hash;
 use crate::crypto::encryption::{Secret, derive, random};
+use crate::jws::document::Joined;
 use crate::{Code, Error, Result, base64url};
 
 /// The `p2c` that is written, and the most that is read, unless the caller says otherwise. Anyone can send a token,
@@ -34,7 +35,7 @@ impl Stretch<'_> {
     }
 
     /// Derives the sender's key, having first checked what that will cost.
-    pub fn receive(&self, members: &Members, max_iterations: u32) -> Result<Secret> {
+    pub fn receive(&self, members: &Joined, max_iterations: u32) -> Result<Secret> {
         let iterations = iterations(members, max_iterations)?;
         let salt = header::bytes(members, "p2s")?;
         if !SALT_BYTES_READ.contains(&salt.len()) {
@@ -51,7 +52,7 @@ impl Stretch<'_> {
 }
 
 /// The rounds that a header asks for, if they are allowed.
-pub(super) fn iterations(members: &Members, max_iterations: u32) -> Result<NonZeroU32> {
+pub(super) fn iterations(members: &Joined, max_iterations: u32) -> Result<NonZeroU32> {
     let count = members.get("p2c").and_then(Value::as_u64).filter(|count| *count > 0);
     let count = count.ok_or_else(|| Error::malformed("the header has no \"p2c\" that is a positive integer"))?;
     let allowed = u32::try_from(count).ok().filter(|count| *count <= max_iterations).and_then(NonZeroU32::new);

@@ -21,6 +21,11 @@ pub(crate) struct Protected {
     pub members: Members,
 }
 
+/// The parts of a header, read as one. They are borrowed, since each recipient's copy of a shared part would multiply
+/// the memory that a forged message takes.
+#[derive(Clone)]
+pub(crate) struct Joined<'a>(Vec<&'a Members>);
+
 impl Object {
     /// No object in it may have a name twice, so that no two readers can disagree on a header.
     pub fn parse(text: &[u8]) -> Result<Self> {
@@ -86,20 +91,37 @@ impl Protected {
     }
 
     /// The whole header. A name may stand in one part only, and those of `must_protect` in this one only.
-    pub fn join(&self, unprotected: &Members, must_protect: &[&str]) -> Result<Members> {
-        if let Some(name) = must_protect.iter().find(|name| unprotected.contains_key(**name)) {
-            return Err(Error::malformed(format_args!("\"{name}\" must be in the protected header")));
-        }
-        join(&self.members, unprotected)
+    pub fn join<'a>(&'a self, unprotected: &'a Members, must_protect: &[&str]) -> Result<Joined<'a>> {
+        Joined::from(&self.members).with(unprotected, must_protect)
     }
 }
 
-/// The members of two headers, which may have no name in common.
-pub(crate) fn join(one: &Members, other: &Members) -> Result<Members> {
-    if let Some(name) = other.keys().find(|name| one.contains_key(*name)) {
-        return Err(Error::malformed(format_args!("{} is in more than one header", quote(name))));
+impl<'a> From<&'a Members> for Joined<'a> {
+    fn from(members: &'a Members) -> Self {
+        Self(vec![members])
     }
-    Ok(one.clone().into_iter().chain(other.clone()).collect())
+}
+
+impl<'a> Joined<'a> {
+    /// Adds one more unprotected part, under the rules of [`Protected::join`].
+    pub fn with(mut self, unprotected: &'a Members, must_protect: &[&str]) -> Result<Self> {
+        if let Some(name) = must_protect.iter().find(|name| unprotected.contains_key(**name)) {
+            return Err(Error::malformed(format_args!("\"{name}\" must be in the protected header")));
+        }
+        if let Some(name) = unprotected.keys().find(|name| self.contains_key(name)) {
+            return Err(Error::malformed(format_args!("{} is in more than one header", quote(name))));
+        }
+        self.0.push(unprotected);
+        Ok(self)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&'a Value> {
+        self.0.iter().find_map(|part| part.get(name))
+    }
+
+    pub fn contains_key(&self, name: &str) -> bool {
+        self.get(name).is_some()
+    }
 }
 
 pub(crate) fn decode(text: &[u8], name: &str) -> Result<Vec<u8>> {

@@ -1,7 +1,8 @@
 //! The protected header of a JWS.
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
+use super::document::Joined;
 use super::segments::{Segments, decode};
 use crate::{Error, Result, json};
 
@@ -32,7 +33,7 @@ impl Header {
     fn parse(token: &[u8]) -> Result<(Self, Option<&'static str>)> {
         let bytes = decode(token, Segments::split(token)?.header, "header")?;
         let members = json::read_members(&bytes, "header")?;
-        let alg = read_alg(&members)?.to_owned();
+        let alg = read_alg(&Joined::from(&members))?.to_owned();
         // A JWT has no extension, so every `crit` names an unknown one or is itself invalid (RFC 7515, 4.1.11).
         let extension = match members.get("b64") {
             _ if members.contains_key("crit") => Some("crit"),
@@ -45,7 +46,7 @@ impl Header {
 }
 
 /// The `alg` of a header whose common members have their types.
-pub(super) fn read_alg(members: &Map<String, Value>) -> Result<&str> {
+pub(super) fn read_alg<'a>(members: &Joined<'a>) -> Result<&'a str> {
     let Some(Value::String(alg)) = members.get("alg") else {
         return Err(Error::malformed("the header has no \"alg\" that is a string"));
     };
