@@ -182,3 +182,42 @@ test('the URL that Yoga makes of the Host header is judged too', async (t) => {
   const open = await serve({ public: ['/health'] })
   t.is(await open('/health', { host: 'localhost/api?query={me}&' }), 401)
 })
+
+const statusOn = async (t, name, options, path) => {
+  const send = await SERVERS[name][0](t, authContext(new Guard({ verifier, onError() {}, ...options })), path)
+  return async (target, headers) => (await post(send, ME, headers, target)).status
+}
+
+test('a public path opens no schema that merely answers there too', async (t) => {
+  const open = ['/health', '/graphql-playground', '/schema.graphql']
+  const plain = await statusOn(t, 'Apollo on its own', { public: open })
+  const routed = await statusOn(t, 'Apollo on its own', { public: open, routes: { '/graphql': roles.any('staff') } })
+  for (const path of open) {
+    t.deepEqual([await plain(path), await routed(path), await routed(path, bearer())], [401, 401, 403], path)
+  }
+  const mounted = await statusOn(t, 'Apollo on Express', { public: ['/graphql/health'] }, '/graphql')
+  t.is(await mounted('/graphql/health'), 401)
+})
+
+test('an endpoint that is itself public or optional stays open', async (t) => {
+  const alone = await statusOn(t, 'Apollo on its own', { public: ['/', '/graphql'], optional: ['/api'] })
+  for (const path of ['/', '/graphql', '/api']) t.is(await alone(path), 200, path)
+  for (const name of ['Apollo on Express', 'Yoga on node:http']) {
+    t.is(await (await statusOn(t, name, { public: ['/api'] }, '/api'))('/api'), 200, name)
+  }
+})
+
+for (const name of ['Yoga on node:http', 'Yoga on fetch']) {
+  test(`${name}: gets no policy of a path that it would not serve`, async (t) => {
+    const admin = roles.any('admin')
+    const routes = { '/admin/graphql': admin, '/api': admin, '/': admin }
+    t.is(await (await statusOn(t, name, { routes }, '/api/graphql'))('/api/graphql', bearer()), 200)
+  })
+
+  test(`${name}: the policy of an endpoint at the root holds for every URL that ends in a slash`, async (t) => {
+    const status = await statusOn(t, name, { routes: { '/': roles.any('staff') } }, '/')
+    for (const target of ['/', '/x/', '/x?y=/']) {
+      t.deepEqual([await status(target, staff), await status(target, bearer())], [200, 403], target)
+    }
+  })
+}

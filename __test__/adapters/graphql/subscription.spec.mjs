@@ -133,3 +133,18 @@ test.serial('an outage lets no event through, and leaves a quiet subscription al
   publish(2)
   t.is(await next(), 'UNAVAILABLE')
 })
+
+test.serial('a context that is kept for a socket serves no query five seconds after a revocation', async (t) => {
+  let isRevoked = false
+  const guard = new Guard({ verifier, isRevoked: () => isRevoked, onError() {} })
+  const context = await authContext(guard)(requestFor('GET /graphql', { ...bearer(), upgrade: 'websocket' }))
+  const field = authorized(
+    () => true,
+    () => 'data',
+  )
+  const query = () => field(undefined, {}, context, { operation: { operation: 'query' } })
+  t.is(await query(), 'data')
+  isRevoked = true
+  mock.timers.tick(5000)
+  t.is((await t.throwsAsync(query)).extensions.code, 'UNAUTHENTICATED')
+})

@@ -72,6 +72,13 @@ for (const [name, serve] of Object.entries(FORMS)) {
     t.is((await send('GET', '/health')).body, 'anonymous')
   })
 
+  test(`${name}: given policies, no path is exempt, so the server's rule holds at a listed one too`, async (t) => {
+    const guard = guardWith({ routes: { '/mcp': roles.any('staff') }, public: ['/health'] })
+    const send = await serve(t, mcpAuth(guard, scopes.all('a')))
+    t.is((await send('POST', '/health', ours({ scope: 'a' }))).status, 403)
+    t.is((await send('POST', '/health', ours({ scope: 'a', roles: 'staff' }))).status, 200)
+  })
+
   test(`${name}: an optional endpoint is anonymous without a token, and still checks the audience`, async (t) => {
     const send = await serve(t, mcpAuth(guardWith({ optional: ['/mcp'] })))
     t.is((await send('POST', '/mcp')).body, 'anonymous')

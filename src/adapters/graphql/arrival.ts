@@ -3,10 +3,10 @@ import { exemptionOf, findCaller } from '../../http/admit'
 import { fromAny } from '../../http/any-request'
 import type { Guard } from '../../http/guard'
 import type { Policy } from '../../http/policy'
-import { type Incoming, rawHeadersOf, readHeader } from '../../http/request'
+import { type Incoming, rawHeadersOf } from '../../http/request'
 import { pathOf } from '../../http/target'
-import { Caller } from './caller'
-import { endpointsOf, isDisguised } from './endpoint'
+import { Caller, isSocket } from './caller'
+import { endpointsOf, isDisguised, isStray } from './endpoint'
 
 /** A request for a schema, or the opening of a socket. */
 export interface Arrival {
@@ -23,9 +23,6 @@ export interface Arrival {
 
 type Loose = Record<string, Record<string, unknown> | undefined>
 
-/** Whether the request may stay open for hours, and carry many operations. */
-export const isSocket = ({ incoming }: Arrival): boolean => readHeader(incoming, 'upgrade') !== undefined
-
 /** Finds the request in what a GraphQL server passes to its context function. */
 export function arrivalOf(guard: Guard, input: unknown): Arrival {
   const given = (input ?? {}) as Loose
@@ -35,20 +32,27 @@ export function arrivalOf(guard: Guard, input: unknown): Arrival {
   const node = requests.find(rawHeadersOf)
   const web = requests.find((each) => 'url' in each && 'clone' in each)
   const { incoming, holder } = fromAny(node ?? web ?? requests.find((each) => 'headers' in each))
-  const isRouted = node === undefined || node.route !== undefined || requests.some((each) => 'routeOptions' in each)
+  const isFetch = web !== undefined
+  const isRouted =
+    isFetch || node === undefined || node.route !== undefined || requests.some((each) => 'routeOptions' in each)
   const mount = typeof node?.baseUrl === 'string' && node.baseUrl ? node.baseUrl : isRouted ? undefined : ''
+  const routing = { mount, isRouted, isFetch }
   // Yoga goes by a URL that it makes from Node's request, with the `Host` header and without dot segments.
   const url = node && web ? fromAny(web).incoming.path : undefined
   const targets = url === undefined ? [incoming.path] : [incoming.path, url]
-  const endpoints = [...targets.map(pathOf), ...targets.flatMap((target) => endpointsOf(guard.settings, target, mount))]
+  const endpoints = [
+    ...targets.map(pathOf),
+    ...targets.flatMap((target) => endpointsOf(guard.settings, target, routing)),
+  ]
   const others = [...new Set(endpoints)].filter((path) => path !== pathOf(incoming.path))
   const isMoved = url !== undefined && pathOf(url) !== pathOf(incoming.target ?? incoming.path)
+  const isOpenByChance = isStray(incoming.path, routing) && exemptionOf(guard.settings, incoming) === 'public'
   return {
     incoming: { ...incoming, aliases: [...(incoming.aliases ?? []), ...others] },
     holder,
     greeting: given.connectionParams,
     isRenamed: others.length > 0,
-    isDisguised: isMoved || isDisguised(incoming.path),
+    isDisguised: isMoved || isOpenByChance || isDisguised(incoming.path),
   }
 }
 
@@ -75,7 +79,7 @@ export async function receive(guard: Guard, arrival: Arrival, given: readonly Po
   // Any policy puts the exemptions out of play.
   const policies = given.length === 0 && incoming.access === undefined && arrival.isDisguised ? ANY_CALLER : given
   let admission = admissionBy(guard, holder && recall(holder))
-  if (admission !== undefined && isSocket(arrival)) await guard.recheck(admission)
+  if (admission !== undefined && isSocket(incoming)) await guard.recheck(admission)
   // That a public field, or an adapter in front, looked at no token says nothing to a field that wants one.
   const isSettled = admission?.identity !== undefined || incoming.access === undefined
   let isRouted = isSettled && admission?.request.path === incoming.path && !isRenamed

@@ -3,12 +3,16 @@ import type { Admission } from '../../http/admission'
 import { enforce, type Policy, type PolicyRequest } from '../../http/policy'
 import { RequestView } from '../../http/policy-request'
 import { refusalFor } from '../../http/reply'
+import { type Incoming, readHeader } from '../../http/request'
 import { TokenError } from '../../main/errors'
 
 /** How long the word of the verifier and of `isRevoked` holds on a connection, in milliseconds. */
 const CONFIRMED_FOR = 5_000
 /** How often they are asked about a connection on which nothing happens. */
 const QUIET_INTERVAL = 60_000
+
+/** Whether the request may stay open for hours, and carry many operations. */
+export const isSocket = (request: Incoming): boolean => readHeader(request, 'upgrade') !== undefined
 
 /** A request or a connection that has passed, and the fields, events and messages that follow on it. */
 export class Caller {

@@ -1,7 +1,7 @@
 import type { Policy, PolicyRequest } from '../../http/policy'
 import { quote } from '../../main/describe'
 import { AccessError } from '../../main/errors'
-import type { Caller } from './caller'
+import { type Caller, isSocket } from './caller'
 
 interface ArgumentType {
   readonly ofType?: ArgumentType
@@ -56,7 +56,7 @@ export interface Field {
 /** Rejects unless the caller may have this field. */
 export async function allowField(caller: Caller, policies: readonly Policy[], field: Field): Promise<void> {
   const { operation } = field.info.operation
-  if (operation === 'subscription') await caller.confirm()
+  if (operation === 'subscription' || isSocket(caller.admission.request)) await caller.confirm()
   // The HTTP method says nothing here: a query may be a POST, and some servers run a mutation for a GET.
   const method = operation === 'mutation' ? 'POST' : 'GET'
   await caller.allow(policies, { method, params: paramsOf(field.args, field.info), raw: field })

@@ -7,8 +7,8 @@ import type { GuardRequest } from '../../http/request'
 import { TokenError } from '../../main/errors'
 import { invalidOption } from '../../main/options/read'
 import { callback } from '../../main/options/values'
-import { type Arrival, arrivalOf, isSocket, receive } from './arrival'
-import type { Caller } from './caller'
+import { type Arrival, arrivalOf, receive } from './arrival'
+import { type Caller, isSocket } from './caller'
 import { allowField } from './field'
 import { partRefusal, requestRefusal, type Wording } from './refusal'
 import { isStream, whileConfirmed } from './stream'
@@ -66,7 +66,7 @@ export function authContext(guard: Guard, ...policies: Policy[]): (input: Contex
   return async (input) => {
     const arrival = arrivalOf(guard, input)
     const { holder } = arrival
-    if (holder === undefined || isSocket(arrival)) return { auth: await identify(arrival) }
+    if (holder === undefined || isSocket(arrival.incoming)) return { auth: await identify(arrival) }
     if (!verdicts.has(holder)) verdicts.set(holder, identify(arrival))
     return { auth: await verdicts.get(holder) }
   }

@@ -71,8 +71,9 @@ export function mcpAuth(guard: Guard, ...rest: unknown[]): McpAuth {
   const endpoint = new URL(resource).pathname
 
   async function admit(request: object, sent: Incoming): Promise<Admission> {
-    // The SDK's handlers answer at any path, so the rule for the server's own holds at each that is not listed.
-    const aliases = exemptionOf(settings, sent) === undefined ? [...(sent.aliases ?? []), endpoint] : sent.aliases
+    // The SDK's handlers answer at any path, so the rule for the server's own holds at each that is not exempt.
+    const isExempt = policies.length === 0 && exemptionOf(settings, sent) !== undefined
+    const aliases = isExempt ? sent.aliases : [...(sent.aliases ?? []), endpoint]
     const incoming = { ...sent, aliases, requires }
     let earlier = recall(request)
     // Given policies, the guard takes it that `routes` has been applied to an earlier admission.

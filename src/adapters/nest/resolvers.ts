@@ -1,8 +1,8 @@
 import { remember } from '../../http/admission'
 import { exemptionOf } from '../../http/admit'
 import type { Guard } from '../../http/guard'
-import { type Arrival, arrivalOf, isSocket, receive } from '../graphql/arrival'
-import type { Caller } from '../graphql/caller'
+import { type Arrival, arrivalOf, receive } from '../graphql/arrival'
+import { type Caller, isSocket } from '../graphql/caller'
 import { allowField, type FieldInfo } from '../graphql/field'
 import { partRefusal, requestRefusal, type Wording } from '../graphql/refusal'
 import { isStream, whileConfirmed } from '../graphql/stream'
@@ -26,7 +26,7 @@ function refusal({ admission: { guard, request } }: Caller, error: unknown): Err
 
 /** Verifies a request once. Every field but a public one first asks as if the token were optional. */
 function callerOf(guard: Guard, arrival: Arrival, context: object, access: Rule['access']): Promise<Caller> {
-  const key = arrival.holder === undefined || isSocket(arrival) ? context : arrival.holder
+  const key = arrival.holder === undefined || isSocket(arrival.incoming) ? context : arrival.holder
   const known = verdicts.get(key) ?? new Map<Rule['access'], Promise<Caller>>()
   const judge = async () => {
     // In turn, so that the second finds what the first has verified.
