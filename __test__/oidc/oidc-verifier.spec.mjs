@@ -163,6 +163,15 @@ test('allowNoAudience admits a token with no aud, and none that is for someone e
   t.throws(() => oidcVerifier({ ...options, audience: undefined }), { message: /audience must/ })
 })
 
+test('allowNoAudience does not take an aud that it cannot read for none', async (t) => {
+  const fetch = fetchFrom({ [KEYS]: setOf(key) })
+  const verifier = oidcVerifier({ issuer: ROOT, jwksUrl: KEYS, allowNoAudience: true, fetch, now: START })
+  for (const aud of [{ id: 'other' }, [['other']], 1.5]) {
+    t.like(await t.throwsAsync(verifier.verifyAsync(await sign({ aud }))), { code: 'ERR_CLAIM_INVALID', claim: 'aud' })
+  }
+  for (const aud of [null, []]) t.is((await verifier.verifyAsync(await sign({ aud }))).sub, 'ada')
+})
+
 test('a discovery document and a key set are read in UTF-16', async (t) => {
   const { fetch, verifier } = setUp({ issuer: ROOT })
   for (const [url, document] of Object.entries(fetch.documents)) {

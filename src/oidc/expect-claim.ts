@@ -1,5 +1,6 @@
 import { claimInvalid, claimMissing, describeValues } from '../main/jwt/claim-errors'
 import type { Claims } from '../main/jwt/claims'
+import type { KeyCheck } from '../main/jwt/verification'
 import { systemClock } from '../main/options/time'
 import type { ProviderSettings } from './provider-options'
 
@@ -15,12 +16,19 @@ export function expectClaim(claims: Claims, name: string, allowed: readonly stri
   )
 }
 
-/** Refuses a token that has one of these claims with a value that is not a string. */
-export function expectText(claims: Claims, names: readonly string[]): void {
-  for (const name of names) {
-    const found = claims.get(name)
-    if (found !== undefined && typeof found !== 'string') throw claimInvalid(name, found, 'a string')
+const isText = (value: unknown): boolean => typeof value === 'string'
+
+/** Makes a check that `aud` and `iat` have their types as they were signed, and that each of `texts` is a string. */
+export function exactTypes(texts: readonly string[]): KeyCheck {
+  return (_claims, _key, payload) => {
+    for (const name of texts) expectType(payload, name, isText, 'a string')
+    expectType(payload, 'aud', (aud) => (Array.isArray(aud) ? aud.every(isText) : isText(aud)), 'one or more strings')
+    expectType(payload, 'iat', Number.isFinite, 'a number of seconds')
   }
+}
+
+function expectType(payload: Record<string, unknown>, name: string, is: (value: unknown) => boolean, expected: string) {
+  if (Object.hasOwn(payload, name) && !is(payload[name])) throw claimInvalid(name, payload[name], expected)
 }
 
 /** Refuses a token unless its `sub` is a string with something in it. */

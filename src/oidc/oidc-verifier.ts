@@ -73,12 +73,8 @@ export function oidcVerifier<Payload = JwtPayload>(
         const url = discoveryUrl ?? discoveryUrlOf(baseAddress(issuers[0], 'issuer'))
         return { main: discoveringLoader(url, issuers, settings, settle) }
       },
-      ...((issuer === undefined || allowNoAudience) && {
-        checkClaims(claims) {
-          if (issuer === undefined) expectClaim(claims, 'iss', spelling)
-          if (allowNoAudience) checkAnyAudience(claims, given)
-        },
-      }),
+      ...(issuer === undefined && { checkClaims: (claims) => expectClaim(claims, 'iss', spelling) }),
+      ...(allowNoAudience && { checkSigned: (claims, _key, payload) => checkAnyAudience(claims, payload, given) }),
       claimNames: {},
     },
     settings,
@@ -86,10 +82,12 @@ export function oidcVerifier<Payload = JwtPayload>(
 }
 
 /** A token that names its audience is for nobody else (RFC 7519, section 4.1.3). That keeps ID tokens out. */
-function checkAnyAudience(claims: Claims, allowed: readonly string[] | undefined): void {
-  const named = [claims.get('aud') ?? []].flat()
-  if (named.length === 0 || named.some((each) => allowed?.includes(each as string))) return
+function checkAnyAudience(claims: Claims, payload: Record<string, unknown>, allowed?: readonly string[]): void {
+  // From the payload, since `claims` leaves out an audience that it cannot read.
+  const signed = Object.hasOwn(payload, 'aud') ? payload.aud : undefined
+  if ([signed ?? []].flat().length === 0) return
+  if ([claims.aud ?? []].flat().some((each) => allowed?.includes(each))) return
   const expected =
     allowed === undefined ? 'none, since the option audience is not set' : describeValues(allowed, ' or ')
-  throw claimInvalid('aud', claims.get('aud'), expected)
+  throw claimInvalid('aud', signed, expected)
 }

@@ -4,8 +4,7 @@ import { AT_ONCE } from '../main/jwt/at-once'
 import type { ClaimCheck } from '../main/jwt/claim-rules'
 import type { Claims, JwtPayload } from '../main/jwt/claims'
 import { type ClaimNames, ISSUERS, type TokenVerifier } from '../main/jwt/token-verifier'
-import { Verification } from '../main/jwt/verification'
-import type { KeyMaterial } from '../main/keys/material'
+import { type KeyCheck, Verification } from '../main/jwt/verification'
 import { Endpoint } from './endpoint'
 import { jwksLoader, orEmpty } from './jwks-loader'
 import { ownMembers } from './own-members'
@@ -46,7 +45,8 @@ export interface Provider extends KeyChoice {
   readonly algorithms?: number
   /** Runs before the user's own `claims` rules and `schema`. */
   readonly checkClaims?: ClaimCheck
-  readonly checkKey?: (claims: Claims, key: KeyMaterial) => void
+  /** Runs last. It sees the key, and the claims that `Claims` converts or leaves out for their type. */
+  readonly checkSigned?: KeyCheck
   readonly claimNames: ClaimNames
 }
 
@@ -83,7 +83,7 @@ class ProviderVerifier implements OidcVerifier, TokenVerifier {
       ...(checkClaims && { claims: [checkClaims, ...(settings.claims ?? [])] }),
     })
     this.#keys = new ProviderKeys(ownMembers({ ...sources, main }), provider, settings)
-    this.#verification = new Verification(this.#keys, rules, provider.checkKey)
+    this.#verification = new Verification(this.#keys, rules, provider.checkSigned)
     this.#claimNames = deepFreeze({ ...provider.claimNames, ...(rolesClaim !== undefined && { roles: rolesClaim }) })
     this.#issuers = issuers
   }

@@ -18,8 +18,8 @@ import type { VERIFIER_READERS } from './options'
 import { Rules } from './rules'
 import { type CachedToken, TokenCache } from './token-cache'
 
-/** One more check, which also sees the key that the signature held under. It throws to refuse. */
-export type KeyCheck = (claims: Claims, key: KeyMaterial) => void
+/** One more check, which also sees the key that the signature held under, and the payload as signed. It throws to refuse. */
+export type KeyCheck = (claims: Claims, key: KeyMaterial, payload: Record<string, unknown>) => void
 
 const USUAL: Opener<string> = { now: native.verifyText, later: native.verifyTextLater }
 const UNTABLED: Opener<string> = {
@@ -130,7 +130,7 @@ export class Verification {
 
   /** `fresh` is the token, unless it came from the cache. */
   #accept(claims: Claims, { payload, key }: CachedToken, fresh: string | undefined): Claims {
-    this.#check?.(claims, key)
+    this.#check?.(claims, key, payload)
     if (fresh !== undefined) this.#cache?.add(fresh, payload, key)
     return claims
   }

@@ -3,7 +3,7 @@ import { readOptions, required } from '../../main/options/read'
 import { texts } from '../../main/options/values'
 import { domainOrigin } from '../address'
 import { discovered } from '../discovery'
-import { expectText } from '../expect-claim'
+import { exactTypes } from '../expect-claim'
 import { PROVIDER_READERS, type ProviderOptions } from '../provider-options'
 import { type OidcVerifier, providerVerifier } from '../provider-verifier'
 
@@ -35,7 +35,7 @@ export function auth0<Payload = JwtPayload>(options: Auth0Options<Payload>): Oid
       issuers: [issuer],
       audience: required(settings.audience, 'auth0', 'audience'),
       sources: () => discovered(issuer, settings),
-      checkClaims: (claims) => expectText(claims, TEXT_CLAIMS),
+      checkSigned: exactTypes(TEXT_CLAIMS),
       claimNames: { scopes: 'scope', permissions: 'permissions' },
     },
     settings,

@@ -3,7 +3,7 @@ import type { JwtPayload } from '../../main/jwt/claims'
 import { invalidOption, optional, readOptions, required } from '../../main/options/read'
 import { oneOf, text, texts } from '../../main/options/values'
 import { baseAddress } from '../address'
-import { expectClaim, expectText } from '../expect-claim'
+import { exactTypes, expectClaim } from '../expect-claim'
 import { publishedKeys } from '../jwks-loader'
 import { PROVIDER_READERS, type ProviderOptions, RS256, shaped } from '../provider-options'
 import { type OidcVerifier, providerVerifier } from '../provider-verifier'
@@ -67,8 +67,8 @@ export function cognito<Payload = JwtPayload>(options: CognitoOptions<Payload>):
       checkClaims(claims) {
         expectClaim(claims, 'token_use', uses)
         expectClaim(claims, isId ? 'aud' : 'client_id', clients)
-        expectText(claims, TEXT_CLAIMS)
       },
+      checkSigned: exactTypes(TEXT_CLAIMS),
       claimNames: { scopes: 'scope', roles: 'cognito:groups', ...(!isId && { name: 'username' }) },
     },
     settings,

@@ -64,7 +64,7 @@ export function entra<Payload = JwtPayload>(options: EntraOptions<Payload>): Oid
       keyNamedBy: ['kid', 'x5t'],
       algorithms: RS256,
       checkClaims,
-      checkKey,
+      checkSigned: checkKey,
       claimNames: { scopes: 'scp', roles: 'roles' },
     },
     settings,
