@@ -96,6 +96,45 @@ test('forged issuers cause no fetch, and push out no tenant', async (t) => {
   t.deepEqual([asked.filter((issuer) => issuer === A), fetch.urls()], [[A], [`${A}/keys`]])
 })
 
+test("a look-up that ignores case lets no other spelling fetch keys or take a tenant's place", async (t) => {
+  const fetch = fetchFrom({ [`${A}/keys`]: setOf(keys[A]) })
+  const tenant = () => oidcVerifier({ issuer: A, audience: 'api', jwksUrl: `${A}/keys`, fetch, now: manualClock().now })
+  const verifier = multiIssuer((issuer) => (issuer.toLowerCase() === A ? tenant() : undefined), { maxIssuers: 1 })
+  await verifier.verifyAsync(await tokenOf(A))
+  for (const iss of ['https://A.test', 'https://a.TEST']) {
+    await t.throwsAsync(verifier.verifyAsync(await tokenOf(iss, keys[A])), NOT_FOUND)
+  }
+  await verifier.verifyAsync(await tokenOf(A))
+  t.is(fetch.requests.length, 1)
+})
+
+test("a removed tenant's verifier is let go, which ends its background fetches", async (t) => {
+  const kept = await node(
+    `const { multiIssuer } = require('ferrojwt/oidc')
+    const made = []
+    let time = 1_800_000_000
+    const verifier = multiIssuer(() => {
+      if (made.length === 3) return undefined
+      made.push(new WeakRef({ verifyAsync: () => Promise.reject(new Error()) }))
+      return made.at(-1).deref()
+    }, { now: () => time })
+    const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url')
+    const send = (iss) => verifier.verifyAsync(part({ alg: 'EdDSA' }) + '.' + part({ iss }) + '.AA').catch(() => {})
+    async function main() {
+      for (const iss of ['forgotten', 'refused', 'current']) await send(iss)
+      verifier.forget('forgotten')
+      time += 600
+      await send('refused')
+      await new Promise((resolve) => setTimeout(resolve, 10))
+      gc()
+      console.log(made.map((each) => each.deref() !== undefined).join(), typeof verifier)
+    }
+    main()`,
+    '--expose-gc',
+  )
+  t.is(kept.trim(), 'false,false,true object')
+})
+
 test('forged issuers leave memory flat', async (t) => {
   const growth = await node(
     `const { multiIssuer } = require('ferrojwt/oidc')

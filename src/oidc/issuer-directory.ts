@@ -37,7 +37,7 @@ export class IssuerDirectory {
   readonly #cooldown: number
   readonly #timeout: number
   readonly #now: Clock
-  readonly #accepted: BoundedMap<string, { verifier: TokenVerifier; until: number }>
+  readonly #accepted: BoundedMap<string, { verifier: Found; until: number }>
   readonly #refusedUntil = new BoundedMap<string, number>(KEPT_REFUSALS)
   readonly #searches = new Map<string, Search>()
 
@@ -62,11 +62,15 @@ export class IssuerDirectory {
 
   /** An answer that is on its way is dropped too: it may be from before the change that the caller knows of. */
   forget(issuer: string): void {
-    const known = this.#accepted.get(issuer)
-    if (known !== undefined) known.until = 0
+    this.#release(issuer)
     if (this.#refusedUntil.get(issuer) !== undefined) this.#refusedUntil.set(issuer, 0)
     this.#searches.get(issuer)?.flight.giveUp()
     this.#searches.delete(issuer)
+  }
+
+  /** A verifier that is held goes on fetching its keys. The issuer keeps its place, as one that has been accepted. */
+  #release(issuer: string): void {
+    if (this.#accepted.get(issuer) !== undefined) this.#accepted.set(issuer, { verifier: undefined, until: 0 })
   }
 
   async #search(issuer: string, retries = 0): Promise<Found> {
@@ -90,6 +94,7 @@ export class IssuerDirectory {
     const flight = new Flight(withDeadline(this.#lookUp(issuer), this.#timeout, late), this.#timeout, (outcome) => {
       search.outcome = outcome
       this.#searches.delete(issuer)
+      this.#release(issuer)
       if (outcome.status === 'rejected') return
       if (outcome.value === undefined) this.#refusedUntil.set(issuer, now + this.#cooldown)
       else this.#accepted.set(issuer, { verifier: outcome.value, until: now + this.#cacheFor })

@@ -103,7 +103,11 @@ function byLookup(lookUp: IssuerLookup, options: unknown): IssuerLookupVerifier 
     const found: unknown = await lookUp(issuer)
     // `tenants[issuer]` gives a function for "constructor", and `Object.prototype` for "__proto__".
     const isNone = found === undefined || found === null || typeof found === 'function' || found === Object.prototype
-    return isNone ? undefined : tokenVerifier(found, 'what the look-up returns')
+    if (isNone) return undefined
+    const verifier = tokenVerifier(found, 'what the look-up returns')
+    // A database that ignores case finds one tenant under endless spellings. Each would take a place, and fetch keys.
+    const isForIt = verifier[ISSUERS]?.some((own) => own === issuer || own === patternOf(issuer)) ?? true
+    return isForIt ? verifier : undefined
   }, settings)
   // The directory may have let go of a verifier by the time that a guard asks about its claims.
   const origins = new WeakMap<Claims<unknown>, TokenVerifier>()
@@ -144,13 +148,13 @@ function route(value: unknown): { issuers: readonly string[]; verifier: TokenVer
       verifier: read.verifier as TokenVerifier,
     }
   }
-  const verifier: TokenVerifier & { [ISSUERS]?: readonly string[] } = tokenVerifier(value, 'each verifier')
+  const verifier = tokenVerifier(value, 'each verifier')
   const issuers = verifier[ISSUERS]
   if (issuers !== undefined) return { issuers, verifier }
   throw invalidOption('multiIssuer cannot tell which issuer one of its verifiers is for: pass { issuer, verifier }')
 }
 
-function tokenVerifier(value: unknown, name: string): TokenVerifier {
+function tokenVerifier(value: unknown, name: string): TokenVerifier & { [ISSUERS]?: readonly string[] } {
   // It would spend each token, which a Guard, not knowing the purpose, would then refuse.
   if (PURPOSE in Object(value)) throw invalidOption(`${name} is a TokenMint, which needs a Guard of its own`)
   if (typeof (value as TokenVerifier | undefined)?.verifyAsync === 'function') return value as TokenVerifier
