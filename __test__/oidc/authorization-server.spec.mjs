@@ -1,6 +1,7 @@
 // Against oidc-provider, a real authorization server, on loopback.
-import { createHash } from 'node:crypto'
+import { createHash, randomUUID } from 'node:crypto'
 import test from 'ava'
+import { KeyPair, Signer } from 'ferrojwt'
 import { Guard, scopes } from 'ferrojwt/http'
 import { introspectionVerifier, oidcVerifier } from 'ferrojwt/oidc'
 import { CALLER, signingKey, startAuthorizationServer } from '../../testbed/authorization-server.mjs'
@@ -130,4 +131,22 @@ test('wrong credentials and a stopped server leave a token unjudged', async (t) 
   await t.throwsAsync(server.introspection({ clientSecret: 'wrong' }).verifyAsync(token), { code, message: /401/ })
   server.stop()
   await t.throwsAsync(server.introspection().verifyAsync(token), { code })
+})
+
+test('an opaque token that is bound to a key passes only with a proof', async (t) => {
+  const server = await startServer(t)
+  const key = KeyPair.generate('ES256')
+  const signer = new Signer(key, { header: { typ: 'dpop+jwt', jwk: key.publicKey.toJwk() } })
+  const prove = (claims) => signer.sign({ jti: randomUUID(), iat: Math.floor(Date.now() / 1000), ...claims })
+  const form = { grant_type: 'client_credentials', scope: 'read', resource: OPAQUE_API }
+  const answer = await server.post('/token', form, { dpop: prove({ htm: 'POST', htu: `${server.url}/token` }) })
+  const { access_token: token } = await answer.json()
+
+  const verifier = server.introspection({ audience: OPAQUE_API })
+  const guard = new Guard({ verifier, dpop: { origin: 'https://billing.test' } })
+  const dpop = prove({ htm: 'GET', htu: OPAQUE_API, ath: createHash('sha256').update(token).digest('base64url') })
+  const identity = await guard.check(new Request(OPAQUE_API, { headers: { authorization: `DPoP ${token}`, dpop } }))
+  t.deepEqual(identity.scopes, ['read'])
+  t.like(await t.throwsAsync(guard.checkToken(token)), { claim: 'cnf' })
+  t.like(await t.throwsAsync(new Guard({ verifier }).checkToken(token)), { claim: 'token_type' })
 })

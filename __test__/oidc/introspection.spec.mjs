@@ -1,5 +1,8 @@
+import { hash, randomUUID } from 'node:crypto'
 import { inspect } from 'node:util'
 import test from 'ava'
+import { KeyPair, Signer } from 'ferrojwt'
+import { Guard } from 'ferrojwt/http'
 import { introspectionVerifier } from 'ferrojwt/oidc'
 import { z } from 'zod'
 import { fetchFrom, loopbackServer, manualClock, START } from '../support/provider.mjs'
@@ -136,4 +139,38 @@ for (const [fault, options, message] of [
 
 test('an answer cannot inherit active', async (t) => {
   await t.throwsAsync(setUp('{"__proto__":{"active":true}}').verifier.verifyAsync('token'), { code: UNAVAILABLE })
+})
+
+const API = 'https://api.test'
+const clientKey = KeyPair.generate('ES256')
+const BOUND = { active: true, sub: 'ada', exp: START + 60, token_type: 'DPoP' }
+const cnf = { jkt: clientKey.publicKey.thumbprint() }
+const asBearer = () => new Request(API, { headers: { authorization: 'Bearer opaque' } })
+
+function withProof(key = clientKey) {
+  const claims = { jti: randomUUID(), htm: 'GET', htu: API, ath: hash('sha256', 'opaque', 'base64url') }
+  const signer = new Signer(key, { header: { typ: 'dpop+jwt', jwk: key.publicKey.toJwk() } })
+  const dpop = signer.sign({ ...claims, iat: Math.floor(Date.now() / 1000) })
+  return new Request(API, { headers: { authorization: 'DPoP opaque', dpop } })
+}
+
+test('a bound token passes a guard that has dpop, with its proof, and passes nowhere else', async (t) => {
+  const { verifier, fetch } = setUp({ ...BOUND, cnf }, { cacheFor: 60 })
+  const guard = new Guard({ verifier, dpop: { origin: API } })
+  t.is((await guard.check(withProof())).userId, 'ada')
+  for (const [attempt, claim] of [
+    [() => guard.check(withProof(KeyPair.generate('ES256'))), 'cnf'],
+    [() => guard.check(asBearer()), 'cnf'],
+    [() => guard.checkToken('opaque'), 'cnf'],
+    [() => new Guard({ verifier }).check(asBearer()), 'token_type'],
+    [() => verifier.verifyAsync('opaque'), 'token_type'],
+  ]) {
+    t.like(await t.throwsAsync(attempt), { code: 'ERR_CLAIM_INVALID', claim })
+  }
+  t.is(fetch.requests.length, 1)
+})
+
+test('a bound token whose answer names no key is no bearer token to a guard that has dpop', async (t) => {
+  const guard = new Guard({ verifier: setUp(BOUND).verifier, dpop: { origin: API } })
+  t.like(await t.throwsAsync(guard.check(asBearer())), { code: 'ERR_CLAIM_INVALID', claim: 'token_type' })
 })

@@ -3,7 +3,7 @@ import { describeType, quote } from '../main/describe'
 import { TokenError, UnavailableError } from '../main/errors'
 import { AT_ONCE } from '../main/jwt/at-once'
 import { type Claims, isClaims } from '../main/jwt/claims'
-import { PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
+import { FOR_DPOP, PURPOSE, type TokenVerifier } from '../main/jwt/token-verifier'
 import { Verifier } from '../main/jwt/verifier'
 import { invalidOption } from '../main/options/read'
 import { isPending, type Soon } from './soon'
@@ -26,9 +26,15 @@ export function readVerifier(value: unknown, name: string): TokenVerifier {
   throw invalidOption(`${name} must have a verifyAsync method, as a Verifier has; found ${describeType(value)}`)
 }
 
+interface Verifying {
+  readonly verifier: TokenVerifier
+  readonly timeout: number
+  readonly dpop: object | undefined
+}
+
 /** Starts verifying. A `Verifier` bounds its own waits; any other is given `timeout` seconds. */
-export function startVerifying(verifier: TokenVerifier, token: string, timeout: number): Soon<unknown> {
-  const { verifyAsync } = verifier
+export function startVerifying({ verifier, timeout, dpop }: Verifying, token: string): Soon<unknown> {
+  const verifyAsync = (dpop && FOR_DPOP.get(verifier.verifyAsync)) ?? verifier.verifyAsync
   const verdict: unknown = (AT_ONCE.get(verifyAsync) ?? verifyAsync).call(verifier as never, token)
   if (!isPending(verdict) || verifyAsync === Verifier.prototype.verifyAsync) return verdict
   const late = () => new UnavailableError('ERR_KEYS_UNAVAILABLE', `the verifier gave no answer in ${timeout} s`)

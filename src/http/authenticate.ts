@@ -18,7 +18,7 @@ export function authenticate(settings: Settings, token: string, request: Incomin
   if (token === 'null' || token === 'undefined' || token === '[object Object]') {
     throw malformed(`the client sent the text "${token}" in place of one; it should send none until it has a token`)
   }
-  const verdict = startVerifying(settings.verifier, token, settings.timeout)
+  const verdict = startVerifying(settings, token)
   if (!isPending(verdict)) return accept(settings, verdict, token, request, others)
   return verdict.then((claims) => accept(settings, claims, token, request, others))
 }
@@ -61,10 +61,10 @@ function count({ rateLimit }: Settings, identity: Identity): Soon<Identity> {
 
 /** Rejects if a token that passed earlier would not pass any more. Nothing is spent or counted. */
 export async function reauthenticate(settings: Settings, identity: Identity): Promise<void> {
-  const { verifier, timeout, allowNoExpiry } = settings
+  const { verifier, allowNoExpiry } = settings
   checkTime(identity.claims)
   if (!isSingleUse(identity.claims, verifier)) {
-    checkAccessToken(await startVerifying(verifier, identity.token, timeout), verifier, allowNoExpiry)
+    checkAccessToken(await startVerifying(settings, identity.token), verifier, allowNoExpiry)
   }
   await refuseRevoked(settings, identity)
 }

@@ -7,6 +7,7 @@ import { claimInvalid } from '../main/jwt/claim-errors'
 import type { Claims, JwtPayload } from '../main/jwt/claims'
 import { CLAIM_READERS, type ClaimOptions } from '../main/jwt/options'
 import { Rules } from '../main/jwt/rules'
+import { FOR_DPOP } from '../main/jwt/token-verifier'
 import { inPlace } from '../main/native/pace'
 import { invalidOption, optional, readOptions, required } from '../main/options/read'
 import { type Duration, duration } from '../main/options/time'
@@ -108,10 +109,7 @@ export function introspectionVerifier<Payload = JwtPayload>(
     if (answer === undefined) throw malformed('the provider does not introspect tokens of this kind')
     if (!answer.active)
       throw new TokenError('ERR_TOKEN_REVOKED', 'the token is not active: revoked, expired or unknown')
-    for (const name of KIND_MEMBERS) {
-      const kind = answer[name] ?? 'bearer'
-      if (typeof kind !== 'string' || !BEARER_KINDS.test(kind)) throw claimInvalid(name, kind, 'a bearer access token')
-    }
+    checkKind(answer, true)
     return answer
   }
 
@@ -135,13 +133,34 @@ export function introspectionVerifier<Payload = JwtPayload>(
     })
   }
 
-  return {
+  const verifierOf = (admitsBound: boolean): IntrospectionVerifier<Payload> => ({
     verifyAsync: verifyAsyncOf((token) => {
       if (!VISIBLE_ASCII.test(checkToken(token, maxTokenBytes))) {
         throw malformed('it has white space or characters beyond ASCII (is "Bearer " still on it?)')
       }
-      return after(cacheFor > 0 ? askOrRecall(token) : ask(token), (answer) => rules.judgeAsync({}, { ...answer }))
+      return after(cacheFor > 0 ? askOrRecall(token) : ask(token), (answer) => {
+        if (!admitsBound) checkKind(answer, false)
+        return rules.judgeAsync({}, { ...answer })
+      })
     }),
+  })
+  const verifier = verifierOf(false)
+  FOR_DPOP.set(verifier.verifyAsync, verifierOf(true).verifyAsync)
+  return verifier
+}
+
+/** A bound token must have its `cnf` (RFC 9449, section 6.2): without one, a guard would take it for a bearer token. */
+function checkKind(answer: Record<string, unknown>, admitsBound: boolean): void {
+  for (const name of KIND_MEMBERS) {
+    const kind = answer[name] ?? 'bearer'
+    if (typeof kind === 'string' && BEARER_KINDS.test(kind)) continue
+    const isBound = typeof kind === 'string' && kind.toLowerCase() === 'dpop'
+    if (isBound && admitsBound && Object.hasOwn(answer, 'cnf')) continue
+    throw claimInvalid(
+      name,
+      kind,
+      `a bearer access token${isBound ? ', or one with cnf at a Guard that has dpop' : ''}`,
+    )
   }
 }
 

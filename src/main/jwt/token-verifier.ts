@@ -35,3 +35,6 @@ export const PURPOSE = Symbol('purpose')
 
 /** @internal Holds the `issuer` option of a verifier that has one. */
 export const ISSUERS = Symbol('issuers')
+
+/** @internal For a `verifyAsync` that refuses bound tokens, the one that a guard with `dpop` calls in its place. */
+export const FOR_DPOP = new WeakMap<TokenVerifier['verifyAsync'], TokenVerifier['verifyAsync']>()
