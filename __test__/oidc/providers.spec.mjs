@@ -1,8 +1,9 @@
 // `fetch` is always replaced, so no request leaves the machine.
+import { hash } from 'node:crypto'
 import test from 'ava'
 import { Guard } from 'ferrojwt/http'
 import { auth0, clerk, cognito, entra, firebase, google, keycloak, okta, supabase } from 'ferrojwt/oidc'
-import { CompactSign, SignJWT } from 'jose'
+import { CompactSign, calculateJwkThumbprint, SignJWT } from 'jose'
 import { fetchFrom, START, setOf } from '../support/provider.mjs'
 import {
   CLERK,
@@ -93,6 +94,20 @@ for (const [what, header, claim] of [
     t.like(await t.throwsAsync(verifierOf('Clerk').verifyAsync(token)), { code: 'ERR_CLAIM_INVALID', claim })
   })
 }
+
+test('Keycloak: a token of the type DPoP passes only with its proof', async (t) => {
+  const [name, { claims }] = Object.entries(PROVIDERS).find(([, { claims }]) => claims.typ === 'Bearer')
+  const [verifier, origin] = [verifierOf(name, { cache: true }), 'https://api.test']
+  const guard = new Guard({ verifier, dpop: { origin } })
+  const token = await key.sign({ ...claims, typ: 'DPoP', cnf: { jkt: await calculateJwkThumbprint(other.jwk) } })
+  const proof = { jti: 'one', htm: 'GET', htu: origin, iat: Date.now() / 1000, ath: hash('sha256', token, 'base64url') }
+  const dpop = await other.sign(proof, { typ: 'dpop+jwt', jwk: other.jwk })
+  t.is((await guard.check(new Request(origin, { headers: { authorization: `DPoP ${token}`, dpop } }))).userId, 'ada')
+  t.like(await t.throwsAsync(guard.checkToken(token)), { claim: 'cnf' })
+  t.like(await t.throwsAsync(guard.checkToken(await key.sign({ ...claims, typ: 'DPoP' }))), { claim: 'typ' })
+  t.like(await t.throwsAsync(new Guard({ verifier }).checkToken(token)), { claim: 'typ' })
+  t.like(await t.throwsAsync(verifier.verifyAsync(token)), { claim: 'typ' })
+})
 
 const legacySecret = 'a legacy secret of at least thirty-two characters'
 const legacyToken = (claims, { secret = legacySecret, alg = 'HS256' } = {}) =>

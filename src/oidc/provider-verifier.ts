@@ -3,7 +3,7 @@ import { deepFreeze } from '../main/json/freeze'
 import { AT_ONCE } from '../main/jwt/at-once'
 import type { ClaimCheck } from '../main/jwt/claim-rules'
 import type { Claims, JwtPayload } from '../main/jwt/claims'
-import { type ClaimNames, ISSUERS, type TokenVerifier } from '../main/jwt/token-verifier'
+import { type ClaimNames, FOR_DPOP, ISSUERS, type TokenVerifier } from '../main/jwt/token-verifier'
 import { type KeyCheck, Verification } from '../main/jwt/verification'
 import { Endpoint } from './endpoint'
 import { jwksLoader, orEmpty } from './jwks-loader'
@@ -45,6 +45,8 @@ export interface Provider extends KeyChoice {
   readonly algorithms?: number
   /** Runs before the user's own `claims` rules and `schema`. */
   readonly checkClaims?: ClaimCheck
+  /** Takes the place of `checkClaims` at a guard that has `dpop`, where bound tokens are marked as another kind. */
+  readonly checkClaimsForDpop?: ClaimCheck
   /** Runs last. It sees the key, and the claims that `Claims` converts or leaves out for their type. */
   readonly checkSigned?: KeyCheck
   readonly claimNames: ClaimNames
@@ -60,6 +62,7 @@ class ProviderVerifier implements OidcVerifier, TokenVerifier {
   readonly instance = Symbol('OidcVerifier')
   readonly #keys: ProviderKeys
   readonly #verification: Verification
+  readonly #forDpop: Verification
   readonly #claimNames: ClaimNames
   readonly #issuers: readonly string[]
 
@@ -67,23 +70,35 @@ class ProviderVerifier implements OidcVerifier, TokenVerifier {
     AT_ONCE.set(ProviderVerifier.prototype.verifyAsync, function (this: ProviderVerifier, token: string) {
       return this.#verification.runSoon(token)
     })
+    const forDpop = function (this: ProviderVerifier, token: string) {
+      return this.#forDpop.runAsync(token)
+    }
+    FOR_DPOP.set(ProviderVerifier.prototype.verifyAsync, forDpop)
+    AT_ONCE.set(forDpop, function (this: ProviderVerifier, token: string) {
+      return this.#forDpop.runSoon(token)
+    })
   }
 
   constructor(provider: Provider, settings: ProviderSettings) {
-    const { issuers, audience, checkClaims } = provider
+    const { issuers, audience, checkClaims, checkClaimsForDpop } = provider
     const { jwksUrl, rolesClaim } = settings
     const sources = jwksUrl === undefined ? provider.sources() : { main: jwksLoader(new Endpoint(jwksUrl, settings)) }
     const main = provider.secret === undefined ? sources.main : orEmpty(sources.main)
-    const rules = ownMembers({
-      ...settings,
-      algorithms: settings.algorithms ?? provider.algorithms ?? ASYMMETRIC,
-      require: ['exp', ...(settings.require ?? [])],
-      ...(!provider.issuersArePatterns && { issuer: issuers }),
-      ...(audience && { audience }),
-      ...(checkClaims && { claims: [checkClaims, ...(settings.claims ?? [])] }),
-    })
+    const rulesWith = (check: ClaimCheck | undefined) =>
+      ownMembers({
+        ...settings,
+        algorithms: settings.algorithms ?? provider.algorithms ?? ASYMMETRIC,
+        require: ['exp', ...(settings.require ?? [])],
+        ...(!provider.issuersArePatterns && { issuer: issuers }),
+        ...(audience && { audience }),
+        ...(check && { claims: [check, ...(settings.claims ?? [])] }),
+      })
     this.#keys = new ProviderKeys(ownMembers({ ...sources, main }), provider, settings)
-    this.#verification = new Verification(this.#keys, rules, provider.checkSigned)
+    this.#verification = new Verification(this.#keys, rulesWith(checkClaims), provider.checkSigned)
+    this.#forDpop =
+      checkClaimsForDpop === undefined
+        ? this.#verification
+        : new Verification(this.#keys, rulesWith(checkClaimsForDpop), provider.checkSigned)
     this.#claimNames = deepFreeze({ ...provider.claimNames, ...(rolesClaim !== undefined && { roles: rolesClaim }) })
     this.#issuers = issuers
   }

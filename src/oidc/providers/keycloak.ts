@@ -21,6 +21,9 @@ export interface KeycloakOptions<Payload = JwtPayload> extends ProviderOptions<P
   readonly tokenUse?: 'access' | 'id'
 }
 
+/** Keycloak can mark a token that has `cnf` as either. */
+const MAYBE_BOUND = ['Bearer', 'DPoP']
+
 const READERS = {
   url: baseAddress,
   realm: shaped(/^(?!\.+$)[^/\\?#\p{Cc}\p{Cs}]+$/u, 'my-realm'),
@@ -59,6 +62,9 @@ export function keycloak<Payload = JwtPayload>(options: KeycloakOptions<Payload>
         // An ID token can list several audiences, and is for the one that asked for it.
         if (isId && claims.get('azp') !== undefined) expectClaim(claims, 'azp', audience)
       },
+      ...(!isId && {
+        checkClaimsForDpop: (claims) => expectClaim(claims, 'typ', claims.get('cnf') ? MAYBE_BOUND : kinds),
+      }),
       claimNames: {
         scopes: 'scope',
         roles: {
