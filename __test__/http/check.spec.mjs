@@ -4,8 +4,10 @@ import express from 'express'
 import Fastify from 'fastify'
 import { KeyPair, Verifier } from 'ferrojwt'
 import { authenticate, authorize } from 'ferrojwt/express'
+import { honoAuth } from 'ferrojwt/fetch'
 import { Guard, owner, scopes } from 'ferrojwt/http'
 import { TokenMint } from 'ferrojwt/tokens'
+import { Hono } from 'hono'
 import { bearer, key, requestFor, statusOf, tokenFor, verifier } from '../support/access-tokens.mjs'
 import { serveFastify, serveFetch, serveListener } from '../support/raw-http.mjs'
 
@@ -92,6 +94,32 @@ test('a check by another guard does not change whom authorize asks about', async
   const service = { 'x-service': bearer({ sub: 'proxy', scope: 'admin' }).authorization }
   t.like(await send('GET', '/a', { ...bearer(), ...service }), { status: 403 })
   t.like(await send('GET', '/a', { ...bearer({ scope: 'admin' }), ...service }), { status: 200, body: 'alice' })
+})
+
+test('an adapter after a check judges the token that the request has by then', async (t) => {
+  const guard = new Guard({ verifier, rateLimit: { limit: 2, per: '1h' } })
+  const exchange = async (req, _, next) => {
+    await guard.check(req)
+    if (req.url === '/swap') Object.assign(req.headers, bearer({ sub: 'bob' }))
+    next()
+  }
+  const { send, close } = await serveListener(
+    express().use(exchange, authenticate(guard), (req, res) => res.end(req.auth.userId)),
+  )
+  t.teardown(close)
+  t.like(await send('GET', '/swap', bearer()), { status: 200, body: 'bob' })
+  t.like(await send('GET', '/keep', bearer()), { status: 200, body: 'alice' })
+})
+
+test('an adapter after a check still applies the routes that only it can match', async (t) => {
+  const guard = new Guard({ verifier, routes: { '/a/:user-id': () => false } })
+  const app = new Hono().use((c, next) => guard.check(c.req.raw).then(next))
+  app.get(
+    '/a/:user-id',
+    honoAuth(guard, () => true),
+    (c) => c.text(''),
+  )
+  t.is((await app.request('/a/7', { headers: bearer() })).status, 403)
 })
 
 test('a request that is checked again later must still have a good token', async (t) => {

@@ -9,6 +9,8 @@ export interface Admission {
   readonly identity: Identity | undefined
   /** What other guards said of the request before. */
   readonly previous?: Admission | undefined
+  /** From a program's own `guard.check`, which saw less of the request than an adapter does, and perhaps another token. */
+  readonly isFromCheck?: boolean
 }
 
 /** Not `auth`, which other middleware also writes: only a guard can say that a request has passed. */
@@ -20,13 +22,14 @@ type Holder = { [ADMISSION]?: Admission; [ADAPTER_GUARD]?: Guard }
 
 /** Notes on a request, or on a framework's context, that an adapter has let it pass. */
 export function remember(request: object, admission: Admission): void {
-  rememberCheck(request, admission)
-  ;(request as Holder)[ADAPTER_GUARD] = admission.guard
+  const holder: Holder = request
+  holder[ADMISSION] = admission
+  holder[ADAPTER_GUARD] = admission.guard
 }
 
 /** Notes a program's own `guard.check`, which must not change whose caller a route's policies are asked about. */
-export function rememberCheck(request: object, admission: Admission): void {
-  ;(request as Holder)[ADMISSION] = admission
+export function rememberCheck(holder: Holder, { guard, request, identity, previous }: Admission): void {
+  holder[ADMISSION] = { guard, request, identity, previous, isFromCheck: true }
 }
 
 /** The guard of the last adapter that let this request pass. */

@@ -65,6 +65,7 @@ export function admit(
   const known = admissionBy(guard, earlier)
   const previous = admissionsBesides(guard, earlier)
   if (known?.identity !== undefined) {
+    if (known.isFromCheck) return admitChecked({ guard, request, identity: known.identity, previous }, policies)
     request.requires?.(known.identity)
     // A route's own policies come after the guard's middleware, which has applied `routes` unless the path changed.
     const routed = policies.length > 0 && known.request.path === request.path && known.request.method === request.method
@@ -74,6 +75,18 @@ export function admit(
   const caller = access === 'public' ? undefined : findCaller(settings, request, access === 'optional', previous)
   if (!isPending(caller)) return authorize({ guard, request, identity: caller, previous }, policies, true)
   return caller.then((identity) => authorize({ guard, request, identity, previous }, policies, true))
+}
+
+/** After a program's own check, the caller stands only if the request still has that token. `routes` is asked again. */
+async function admitChecked(
+  admission: Admission & { identity: Identity },
+  policies: readonly Policy[],
+): Promise<Admission> {
+  const { guard, request, identity, previous } = admission
+  const { sources, timeout } = guard.settings
+  if ((await findToken(request, sources, timeout)) !== identity.token) return admit(guard, request, policies, previous)
+  request.requires?.(identity)
+  return authorize(admission, policies, true)
 }
 
 /** Asks the policies about a caller: those of `routes` if `byRoutes`, and then these. */

@@ -141,7 +141,7 @@ export class Guard {
     const token = await findToken(request, this.#settings.sources, this.#settings.timeout)
     if (token !== known.identity.token) return admissionsBesides(this, earlier)
     await this.recheck(known)
-    return earlier
+    return { ...known, previous: admissionsBesides(this, earlier), isFromCheck: false }
   }
 }
 
