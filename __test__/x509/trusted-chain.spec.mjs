@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto'
+import { setImmediate } from 'node:timers/promises'
 import test from 'ava'
 import {
   decrypt,
@@ -12,6 +13,7 @@ import {
   verifyJws,
   verifyJwsAsync,
   verifyJwsJson,
+  verifyJwsJsonAsync,
 } from 'ferrojwt'
 import { trustedChain } from 'ferrojwt/x509'
 import * as jose from 'jose'
@@ -240,12 +242,19 @@ test('options are checked when it is built', (t) => {
   }
 })
 
-test.serial('a loop that awaits one forged chain after another lets the event loop turn', async (t) => {
-  const forged = signedBy(issue('root'))
-  let turned = false
-  setImmediate(() => {
-    turned = true
+const impostor = issue('root')
+for (const [call, forged] of [
+  [verifyAsync, signedBy(impostor)],
+  [verifyJwsAsync, signedBy(impostor)],
+  [verifyJwsJsonAsync, signJwsJson('text', [{ key: impostor.key, header: { x5c: impostor.x5c } }])],
+]) {
+  test.serial(`a loop that awaits ${call.name} on forged chains lets the event loop turn`, async (t) => {
+    await setImmediate()
+    let turned = false
+    void setImmediate().then(() => {
+      turned = true
+    })
+    for (let calls = 0; calls < 8 && !turned; calls++) await call(forged, anyLeaf).catch(() => {})
+    t.true(turned)
   })
-  for (let calls = 0; calls < 8 && !turned; calls++) await verifyAsync(forged, anyLeaf).catch(() => {})
-  t.true(turned)
-})
+}

@@ -1,3 +1,4 @@
+import { refuseSoon } from '../native/pace'
 import { readOptions } from '../options/read'
 import { DEFAULT_MAX_TOKEN_BYTES } from '../token'
 import { jsonInput } from './json-input'
@@ -34,6 +35,10 @@ export async function verifyJwsJsonAsync(
   key: VerificationKeys,
   options?: VerifyJwsOptions,
 ): Promise<VerifiedJwsJson> {
-  const keys = toKeySet(key)
-  return prepare(message, options).verifyAsync(keys)
+  try {
+    const keys = toKeySet(key)
+    return await prepare(message, options).verifyAsync(keys)
+  } catch (refusal) {
+    return refuseSoon(refusal)
+  }
 }
