@@ -31,7 +31,7 @@ function recipe() {
   return module.exports
 }
 
-const { readNotification } = recipe()
+const { readNotification, readTransaction } = recipe()
 const data = { bundleId: 'com.example.app', appAppleId: 1234567890, environment: 'Production' }
 const notification = ({ key, x5c }, more) =>
   new JwtBuilder()
@@ -56,5 +56,17 @@ test('a developer’s certificate, another CA under the root and a self-made cha
 test('the store’s notification for another app, or from the sandbox, is refused', (t) => {
   for (const other of [{ bundleId: 'com.other.app' }, { appAppleId: 1 }, { environment: 'Sandbox' }]) {
     t.throws(() => readNotification(notification(store, other)), { message: /not for our app/ })
+  }
+})
+
+test('the store’s transaction is read only if it is for our app in production', (t) => {
+  const transaction = (more) =>
+    new JwtBuilder()
+      .claims({ transactionId: '7', bundleId: data.bundleId, environment: data.environment, ...more })
+      .header({ x5c: store.x5c })
+      .sign(store.key)
+  t.is(readTransaction(transaction()).transactionId, '7')
+  for (const more of [{ bundleId: 'com.other.app' }, { environment: 'Sandbox' }]) {
+    t.throws(() => readTransaction(transaction(more)), { message: /not for our app/ })
   }
 })
