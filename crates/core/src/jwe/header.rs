@@ -50,7 +50,7 @@ fn never(what: &str, name: &str) -> Error {
 }
 
 fn first_misfit(members: &Joined) -> Option<&'static str> {
-    STRINGS.into_iter().find(|name| members.get(*name).is_some_and(|value| !value.is_string()))
+    STRINGS.into_iter().find(|name| members.get(name).is_some_and(|value| !value.is_string()))
 }
 
 pub(super) fn string<'a>(members: &Joined<'a>, name: &str) -> Result<&'a str> {

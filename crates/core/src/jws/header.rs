@@ -50,7 +50,7 @@ pub(super) fn read_alg<'a>(members: &Joined<'a>) -> Result<&'a str> {
     let Some(Value::String(alg)) = members.get("alg") else {
         return Err(Error::malformed("the header has no \"alg\" that is a string"));
     };
-    match ["kid", "typ", "cty"].into_iter().find(|name| members.get(*name).is_some_and(|value| !value.is_string())) {
+    match ["kid", "typ", "cty"].into_iter().find(|name| members.get(name).is_some_and(|value| !value.is_string())) {
         Some(name) => Err(Error::malformed(format_args!("the header's \"{name}\" is not a string"))),
         None => Ok(alg),
     }
