@@ -151,6 +151,33 @@ test.serial('a subscription needs a token, and ends when that is revoked', async
   t.is(fixture.news.listenerCount('news'), 0)
 })
 
+test.serial("a socket's queries stop at a revocation, also where they share one context", async (t) => {
+  let isRevoked = false
+  const url = await start(
+    t,
+    fixture.PARTS.resolvers({ subscriptions: { 'graphql-ws': { context: (socket) => socket } } }),
+    { isRevoked: () => isRevoked },
+  )
+  const address = `${url.replace('http', 'ws')}/graphql`
+  const client = fixture.createClient({
+    url: address,
+    webSocketImpl: WebSocket,
+    connectionParams: bearer(),
+    lazy: false,
+    onNonLazyError() {},
+    retryAttempts: 0,
+  })
+  t.teardown(() => client.dispose())
+  const ask = async (query) => (await client.iterate({ query }).next()).value
+  t.deepEqual(await ask('{ either }'), { data: { either: 'alice' } })
+  isRevoked = true
+  skipFiveSeconds(t)
+  for (const query of ['{ me { id } }', '{ either }']) {
+    t.is((await ask(query)).errors?.[0].extensions.code, 'UNAUTHENTICATED', query)
+  }
+  t.deepEqual(await ask('{ open }'), { data: { open: 'open' } })
+})
+
 /** Each connects, and gives `{ ask(event, data), closed }`, or the body's `error` if it is refused. */
 const SOCKETS = {
   'socket.io': (t, url, path, token) =>

@@ -105,6 +105,12 @@ class Users {
     return 'open'
   }
 
+  @Query(() => String)
+  @OptionalAuth()
+  either(@Auth() identity: Identity | undefined) {
+    return who(identity)
+  }
+
   @Query(() => String, { nullable: true })
   @Authorize(resource('orders', 'read', 'id'))
   order(@Args('id') id: string) {
