@@ -221,3 +221,11 @@ for (const name of ['Yoga on node:http', 'Yoga on fetch']) {
     }
   })
 }
+
+test("after a program's own check, the context is for the token that the request has by then", async (t) => {
+  const guard = new Guard({ verifier })
+  const request = new Request('http://localhost/graphql', { headers: bearer() })
+  await guard.check(request)
+  request.headers.set('authorization', bearer({ sub: 'bob' }).authorization)
+  t.is((await authContext(guard)({ request })).auth.userId, 'bob')
+})

@@ -82,7 +82,7 @@ export async function receive(guard: Guard, arrival: Arrival, given: readonly Po
   if (admission !== undefined && isSocket(incoming)) await guard.recheck(admission)
   // That a public field, or an adapter in front, looked at no token says nothing to a field that wants one.
   const isSettled = admission?.identity !== undefined || incoming.access === undefined
-  let isRouted = isSettled && admission?.request.path === incoming.path && !isRenamed
+  let isRouted = isSettled && admission?.request.path === incoming.path && !admission.isFromCheck && !isRenamed
   if (admission?.identity === undefined && arrival.greeting !== undefined) {
     admission = await greet(guard, arrival, policies.length > 0)
     isRouted = false

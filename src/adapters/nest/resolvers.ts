@@ -58,6 +58,7 @@ export async function judgeField(guard: Guard, call: ExecutionContext, { access,
   if (identity !== undefined) subscribers.set(info, caller)
   try {
     if (!isExempt) await allowField(caller, policies, { source, args, context, info })
+    else if (access !== 'public' && isSocket(arrival.incoming)) await caller.confirm()
   } catch (error) {
     throw refusal(caller, error)
   }
