@@ -105,3 +105,12 @@ test('a binary that is missing or broken gives the platform, the package and the
   renameSync(installed, `${installed}-gone`)
   await load(new RegExp(remedy))
 })
+
+test('a package of a similar name outside our scope is never loaded', async (t) => {
+  const project = await install(main)
+  const similar = join(project, 'node_modules', `ferrojwt-${platform}`)
+  mkdirSync(similar)
+  writeFileSync(join(similar, 'index.js'), "console.log('it ran')")
+  const program = "try { require('ferrojwt') } catch (error) { console.log(error.code) }"
+  t.is(await run(project, 'node', '-e', program), 'ERR_BINARY_MISSING')
+})

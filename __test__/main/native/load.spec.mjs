@@ -17,3 +17,11 @@ for (const [platform, arch] of [
     t.deepEqual(message.match(/npm install @?[^@]+/g), ['npm install @ferrojwt/wasm32-wasip1'])
   })
 }
+
+test('a polluted prototype does not turn the loader from the binary', async (t) => {
+  const program = `
+    Object.defineProperty(Object.prototype, 'wasmOnly', { value: true })
+    require('ferrojwt')
+    console.log(Object.keys(require.cache).some((file) => file.endsWith('.node')))`
+  t.regex(await node(program), /^true/)
+})

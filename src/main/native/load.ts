@@ -21,7 +21,7 @@ const WASM_COPIES = ['@ferrojwt/other-cpu', '@ferrojwt/other-os']
 interface Binaries {
   /** Gives `undefined` for what is not installed, and throws for what does not load. */
   open(name: string): { VERSION?: unknown } | undefined
-  readonly wasmOnly?: boolean
+  readonly wasmOnly?: true
 }
 
 /**
@@ -52,7 +52,7 @@ function firstOf(binaries: Binaries, names: readonly string[], faults: string[])
 export function loadAddon(): unknown {
   const binaries = chosenBinaries()
   const faults: string[] = []
-  if (binaries.wasmOnly) {
+  if (Object.hasOwn(binaries, 'wasmOnly')) {
     return (
       firstOf(binaries, [WASM], faults) ?? missing(['ferrojwt cannot load its WebAssembly.', ...faults, installWasm])
     )
@@ -61,7 +61,8 @@ export function loadAddon(): unknown {
   const machine = `${process.platform}-${process.arch}`
   // On Linux both C libraries are tried: asking Node which one it runs on takes milliseconds.
   const fitting = PLATFORMS.filter((platform) => `${platform}-`.startsWith(`${machine}-`))
-  const names = fitting.flatMap((it) => [`ferrojwt.${it}.node`, `@ferrojwt/${it}`, `ferrojwt-${it}`])
+  // No package outside our scope is tried: anybody could publish one, and loading it would run it.
+  const names = fitting.flatMap((it) => [`ferrojwt.${it}.node`, `@ferrojwt/${it}`])
   const binary = firstOf(binaries, names, faults)
   if (binary !== undefined) return binary
 

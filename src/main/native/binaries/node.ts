@@ -11,44 +11,30 @@ export function open(name: string): unknown {
         return require('../../../../../ferrojwt.linux-x64-gnu.node')
       case '@ferrojwt/linux-x64-gnu':
         return require('@ferrojwt/linux-x64-gnu')
-      case 'ferrojwt-linux-x64-gnu':
-        return require('ferrojwt-linux-x64-gnu')
       case 'ferrojwt.linux-x64-musl.node':
         return require('../../../../../ferrojwt.linux-x64-musl.node')
       case '@ferrojwt/linux-x64-musl':
         return require('@ferrojwt/linux-x64-musl')
-      case 'ferrojwt-linux-x64-musl':
-        return require('ferrojwt-linux-x64-musl')
       case 'ferrojwt.linux-arm64-gnu.node':
         return require('../../../../../ferrojwt.linux-arm64-gnu.node')
       case '@ferrojwt/linux-arm64-gnu':
         return require('@ferrojwt/linux-arm64-gnu')
-      case 'ferrojwt-linux-arm64-gnu':
-        return require('ferrojwt-linux-arm64-gnu')
       case 'ferrojwt.linux-arm64-musl.node':
         return require('../../../../../ferrojwt.linux-arm64-musl.node')
       case '@ferrojwt/linux-arm64-musl':
         return require('@ferrojwt/linux-arm64-musl')
-      case 'ferrojwt-linux-arm64-musl':
-        return require('ferrojwt-linux-arm64-musl')
       case 'ferrojwt.darwin-x64.node':
         return require('../../../../../ferrojwt.darwin-x64.node')
       case '@ferrojwt/darwin-x64':
         return require('@ferrojwt/darwin-x64')
-      case 'ferrojwt-darwin-x64':
-        return require('ferrojwt-darwin-x64')
       case 'ferrojwt.darwin-arm64.node':
         return require('../../../../../ferrojwt.darwin-arm64.node')
       case '@ferrojwt/darwin-arm64':
         return require('@ferrojwt/darwin-arm64')
-      case 'ferrojwt-darwin-arm64':
-        return require('ferrojwt-darwin-arm64')
       case 'ferrojwt.win32-x64-msvc.node':
         return require('../../../../../ferrojwt.win32-x64-msvc.node')
       case '@ferrojwt/win32-x64-msvc':
         return require('@ferrojwt/win32-x64-msvc')
-      case 'ferrojwt-win32-x64-msvc':
-        return require('ferrojwt-win32-x64-msvc')
       case 'ferrojwt.win32-x64-gnu.node':
         return require('../../../../../ferrojwt.win32-x64-gnu.node')
       case '@ferrojwt/win32-x64-gnu':
@@ -57,8 +43,6 @@ export function open(name: string): unknown {
         return require('../../../../../ferrojwt.win32-arm64-msvc.node')
       case '@ferrojwt/win32-arm64-msvc':
         return require('@ferrojwt/win32-arm64-msvc')
-      case 'ferrojwt-win32-arm64-msvc':
-        return require('ferrojwt-win32-arm64-msvc')
       case '@ferrojwt/wasm32-wasip1':
         return require('@ferrojwt/wasm32-wasip1')
       case '@ferrojwt/other-cpu':
