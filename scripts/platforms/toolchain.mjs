@@ -7,6 +7,8 @@ import { WASM } from './list.mjs'
 
 /** Each from its makers, who publish to PyPI. */
 const ZIG = { ziglang: '0.15.2', cargo_zigbuild: '0.24.0' }
+/** The Mach-O linker of 0.15 crashes on AWS-LC's assembly, where some functions have unwind data but no symbol. */
+const ZIG_FOR_MACOS = { ziglang: '0.16.0' }
 
 /** Cargo's target folder, with the tools inside it. Checkouts that share one compile only our own crates again. */
 export const crossFolder = resolve(process.env.FERROJWT_CROSS_DIR || '.cache/cross')
@@ -15,12 +17,16 @@ const tools = join(crossFolder, 'tools')
 const succeeds = (command, ...args) => spawnSync(command, args, { stdio: 'ignore', timeout: 300_000 }).status === 0
 const askRustc = (...args) => spawnSync('rustc', ['--print', ...args], { encoding: 'utf8' }).stdout.trim()
 
-function installZig() {
-  if (Object.entries(ZIG).every(([name, version]) => existsSync(join(tools, `${name}-${version}.dist-info`)))) return
+/** Installs `packages` in `folder`, unless they are there, and gives the folder of the `zig` among them. */
+function installZig(packages, folder) {
+  const zig = join(folder, 'ziglang')
+  const versions = Object.entries(packages)
+  if (versions.every(([name, version]) => existsSync(join(folder, `${name}-${version}.dist-info`)))) return zig
   if (!succeeds('python3', '-m', 'pip', '--version')) fail('Zig is installed with pip. Install python3-pip.')
-  const wanted = Object.entries(ZIG).map(([name, version]) => `${name}==${version}`)
+  const wanted = versions.map(([name, version]) => `${name}==${version}`)
   const flags = ['--quiet', '--no-compile', '--no-deps', '--only-binary=:all:', '--upgrade']
-  run('python3', ['-m', 'pip', 'install', ...flags, '--target', tools, ...wanted])
+  run('python3', ['-m', 'pip', 'install', ...flags, '--target', folder, ...wanted])
+  return zig
 }
 
 /** Cargo's extra arguments: none if rustup has or can add the target's standard library, else those that compile it. */
@@ -67,15 +73,16 @@ function settingsFor(target) {
 
 /** Installs what `target` needs, and gives cargo's extra arguments and its environment. */
 export function toolchainFor(target) {
-  installZig()
+  const usual = installZig(ZIG, tools)
+  const zig = target.includes('apple') ? installZig(ZIG_FOR_MACOS, join(tools, 'macos')) : usual
   const args = standardLibrary(target)
   // Either of these would replace the flags in .cargo/config.toml, not add to them.
   const { RUSTFLAGS: _plain, CARGO_ENCODED_RUSTFLAGS: _encoded, ...inherited } = process.env
   const env = {
     ...inherited,
-    PATH: [join(tools, 'bin'), join(tools, 'ziglang'), inherited.PATH].join(delimiter),
+    PATH: [join(tools, 'bin'), zig, inherited.PATH].join(delimiter),
     CARGO_TARGET_DIR: crossFolder,
-    CARGO_ZIGBUILD_ZIG_PATH: join(tools, 'ziglang/zig'),
+    CARGO_ZIGBUILD_ZIG_PATH: join(zig, 'zig'),
     // Or it would start Python for each C file, to look for another Zig.
     CARGO_ZIGBUILD_PYTHON_PATH: 'false',
     // Zig writes debug information unless told not to, which takes time and is stripped anyway.
