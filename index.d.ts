@@ -58,11 +58,17 @@ export declare function checkSensitiveData(payload: object): void;
 
 /** Where a token keeps each fact about its holder. */
 export declare interface ClaimNames {
+    /** What the client may do. */
     readonly scopes?: GrantPath;
+    /** The holder's roles. */
     readonly roles?: GrantPath;
+    /** What the holder may do. */
     readonly permissions?: GrantPath;
+    /** Who the holder is. */
     readonly userId?: ClaimPath;
+    /** The name to show for the holder. */
     readonly name?: ClaimPath;
+    /** The login that the token came from. */
     readonly sessionId?: ClaimPath;
 }
 
@@ -1175,6 +1181,7 @@ export declare type TokenErrorCode = 'ERR_TOKEN_MISSING' | 'ERR_TOKEN_MALFORMED'
 
 /** Anything that turns a token into {@link Claims} or rejects with a `JwtError`. `Guard` takes any of them. */
 export declare interface TokenVerifier {
+    /** Resolves only for a token that has passed every check. */
     verifyAsync(token: string): Promise<Claims<unknown>>;
     /** Tells `Guard` where the issuer of these claims keeps scopes, roles and the like. */
     claimNames?(claims: Claims<unknown>): ClaimNames | undefined;

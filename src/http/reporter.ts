@@ -5,7 +5,16 @@ import type { WarningCode } from '../main/warning'
 import type { GuardOptions } from './options'
 import { refusalFor } from './reply'
 
-const summary = (fault: unknown) => escapeUnprintable(fault instanceof Error ? String(fault.message) : inspect(fault))
+/** Anything can be thrown, also a value that throws in turn when it is read. */
+function show(fault: unknown, part: 'message' | 'stack'): string {
+  try {
+    return String((fault instanceof Error && fault[part]) || inspect(fault))
+  } catch {
+    return 'a value that cannot be shown'
+  }
+}
+
+const summary = (fault: unknown) => escapeUnprintable(show(fault, 'message'))
 
 /** Tells a guard's `onError` of each refusal. What nobody would hear of becomes a process warning. */
 export class Reporter {
@@ -37,9 +46,9 @@ export class Reporter {
   #warn(code: WarningCode, what: string, fault: unknown): void {
     if (this.#warned.has(code)) return
     this.#warned.add(code)
-    const lines = ((fault instanceof Error && fault.stack) || inspect(fault)).split('\n').map(escapeUnprintable)
+    const lines = show(fault, 'stack').split('\n').map(escapeUnprintable)
     const warning = new Error(`A Guard ${what}; its onError option hears of every one.`)
     // As an error with a reason in its message, since Cloudflare Workers prints neither options nor `detail`.
-    process.emitWarning(Object.assign(warning, { name: 'Warning', code, detail: lines.join('\n') }))
+    process.emitWarning(Object.assign(warning, { name: 'FerrojwtWarning', code, detail: lines.join('\n') }))
   }
 }
