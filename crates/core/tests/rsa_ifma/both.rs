@@ -42,6 +42,9 @@ impl Lanes for Model {
     fn store(self, vector: [u64; 8]) -> [u64; 8] {
         vector
     }
+    fn add(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+        std::array::from_fn(|lane| a[lane].checked_add(b[lane]).unwrap())
+    }
     fn add_low_product(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
         add_product(sum, a, b, 0)
     }
@@ -50,6 +53,12 @@ impl Lanes for Model {
     }
     fn shift_down(self, low: [u64; 8], high: [u64; 8]) -> [u64; 8] {
         std::array::from_fn(|lane| low.get(lane + 1).copied().unwrap_or(high[0]))
+    }
+    fn shift_up(self, low: [u64; 8], high: [u64; 8]) -> [u64; 8] {
+        std::array::from_fn(|lane| if lane == 0 { low[7] } else { high[lane - 1] })
+    }
+    fn split(self, vector: [u64; 8]) -> ([u64; 8], [u64; 8]) {
+        (vector.map(|lane| lane & MASK), vector.map(|lane| lane >> 52))
     }
 }
 

@@ -3,7 +3,8 @@
 use crypto_bigint::{BoxedUint, NonZero};
 
 const RADIX: usize = 52;
-const MASK: u64 = (1 << RADIX) - 1;
+const SPARE: usize = 64 - RADIX;
+pub(super) const MASK: u64 = (1 << RADIX) - 1;
 
 /// The instructions that the multiplication needs, on eight lanes of 64 bits.
 /// Tests give it a model of them too, so that a CPU without them still checks the arithmetic.
@@ -14,12 +15,17 @@ pub trait Lanes: Copy {
     fn enter<T>(self, work: impl FnOnce() -> T) -> T;
     fn load(self, words: [u64; 8]) -> Self::Vector;
     fn store(self, vector: Self::Vector) -> [u64; 8];
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Adds, in each lane, the low 52 bits of the product of the low 52 bits of `a` and `b`.
     fn add_low_product(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The same, with the high 52 bits of that product.
     fn add_high_product(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Lanes 1 to 7 of `low`, then lane 0 of `high`.
     fn shift_down(self, low: Self::Vector, high: Self::Vector) -> Self::Vector;
+    /// Lane 7 of `low`, then lanes 0 to 6 of `high`.
+    fn shift_up(self, low: Self::Vector, high: Self::Vector) -> Self::Vector;
+    /// The low 52 bits of each lane, and what is above them.
+    fn split(self, vector: Self::Vector) -> (Self::Vector, Self::Vector);
 }
 
 /// Limbs below 2^52, the least significant first.
@@ -60,61 +66,88 @@ impl<const LIMBS: usize, const VECTORS: usize> Modulus<LIMBS, VECTORS> {
         if subtract(&base, &self.n).is_some() {
             return false;
         }
-        let times = |a: &Number<VECTORS>, b: &Number<VECTORS>| {
-            lanes.enter(
-                #[inline(always)]
-                || self.multiply(lanes, a, b),
-            )
-        };
-        let mut x = times(&base, &self.r_squared);
-        for _ in 0..16 {
-            x = times(&x, &x);
-        }
-        // `base` has no factor R, so this also leaves Montgomery form.
-        x = times(&x, &base);
+        let x = lanes.enter(
+            #[inline(always)]
+            || {
+                let mut x = self.multiply(lanes, &base, &self.r_squared);
+                for _ in 0..16 {
+                    x = self.multiply(lanes, &x, &x);
+                }
+                // `base` has no factor R, so this also leaves Montgomery form.
+                self.multiply(lanes, &x, &base)
+            },
+        );
         write(&subtract(&x, &self.n).unwrap_or(x), power);
         true
     }
 
     /// A number below 2n that is congruent to ab/R. `a` and `b` must be below 2n, which is why R is above 4n.
     ///
-    /// A lane gains under 2^54 in each round, so 79 rounds cannot overflow it, and carries can wait until the end.
+    /// Each round adds `a` times a limb of `b`, and `n` times the factor that clears the lowest limb, which it then drops.
+    /// A lane gains under 2^54 in a round, so 79 rounds cannot overflow it, and carries can wait until the end.
     #[inline(always)]
     fn multiply<L: Lanes>(&self, lanes: L, a: &Number<VECTORS>, b: &Number<VECTORS>) -> Number<VECTORS> {
+        let (b, [n0, n1, ..]) = (&b.as_flattened()[..LIMBS], self.n[0]);
         let zero = lanes.load([0; 8]);
         let mut sum = [zero; VECTORS];
-        // The true value of the lowest lane. Each round's factor depends on it, and a register is quicker to reach.
-        let mut lowest = 0;
-        for &limb in &b.as_flattened()[..LIMBS] {
-            let partial = u128::from(lowest) + u128::from(a[0][0]) * u128::from(limb);
-            let factor = (partial as u64).wrapping_mul(self.inverse) & MASK;
-            let carry = ((partial + u128::from(self.n[0][0]) * u128::from(factor)) >> RADIX) as u64;
-            let (limb, factor) = (lanes.load([limb; 8]), lanes.load([factor; 8]));
+        for at in 0..VECTORS {
+            sum[at] = lanes.add_low_product(zero, lanes.load(a[at]), lanes.load([b[0]; 8]));
+        }
+        // The lowest lane with its carries. Each factor depends on it, so it is worked out ahead of the slower vectors.
+        let mut lowest = lanes.store(sum[0])[0];
+        for round in 0..LIMBS {
+            // What does not wait for the factor: the rest of this limb's products, and the start of the next one's.
+            let (limb, next) = (lanes.load([b[round]; 8]), lanes.load([b.get(round + 1).copied().unwrap_or(0); 8]));
+            let mut ahead = [zero; VECTORS];
             for at in 0..VECTORS {
-                sum[at] = lanes.add_low_product(sum[at], lanes.load(a[at]), limb);
+                let high = lanes.add_high_product(zero, lanes.load(a[at]), limb);
+                ahead[at] = lanes.add_low_product(high, lanes.load(a[at]), next);
+            }
+
+            let factor = lanes.load([lowest.wrapping_mul(self.inverse); 8]);
+            // With the factor's 52 bits at the top of a word, a product's two words are its two halves.
+            let raised = lowest.wrapping_mul(self.inverse << SPARE);
+            let high = ((u128::from(n0) * u128::from(raised)) >> 64) as u64;
+            let low = n1.wrapping_mul(raised) >> SPARE;
+            // The factor fills the lowest limb up to the next multiple of the radix.
+            let carry = (lowest + MASK) >> RADIX;
+            lowest = carry + lanes.store(sum[0])[1] + lanes.store(ahead[0])[0] + high + low;
+
+            for at in 0..VECTORS {
                 sum[at] = lanes.add_low_product(sum[at], lanes.load(self.n[at]), factor);
             }
             for at in 0..VECTORS {
-                sum[at] = lanes.shift_down(sum[at], sum.get(at + 1).copied().unwrap_or(zero));
+                let dropped = lanes.shift_down(sum[at], sum.get(at + 1).copied().unwrap_or(zero));
+                sum[at] = lanes.add(dropped, lanes.add_high_product(ahead[at], lanes.load(self.n[at]), factor));
             }
-            // `carry` already has the high halves that the lowest lane is about to be given.
-            lowest = carry + lanes.store(sum[0])[0];
+        }
+        let mut first = lanes.store(sum[0]);
+        first[0] = lowest;
+        sum[0] = lanes.load(first);
+        settle(lanes, sum)
+    }
+}
+
+/// Moves every lane's carry up by one lane, until none is left. One pass nearly always does it.
+/// The number must fit its limbs, so that no carry leaves the highest.
+#[inline(always)]
+fn settle<L: Lanes, const VECTORS: usize>(lanes: L, mut sum: [L::Vector; VECTORS]) -> Number<VECTORS> {
+    let zero = lanes.load([0; 8]);
+    loop {
+        let (mut below, mut left) = (zero, zero);
+        for vector in &mut sum {
+            let (limbs, carries) = lanes.split(*vector);
+            *vector = lanes.add(limbs, lanes.shift_up(below, carries));
+            below = carries;
+            left = lanes.add(left, lanes.split(*vector).1);
+        }
+        if lanes.store(left).iter().fold(0, |any, lane| any | lane) == 0 {
+            let mut number = [[0; 8]; VECTORS];
             for at in 0..VECTORS {
-                sum[at] = lanes.add_high_product(sum[at], lanes.load(a[at]), limb);
-                sum[at] = lanes.add_high_product(sum[at], lanes.load(self.n[at]), factor);
+                number[at] = lanes.store(sum[at]);
             }
+            return number;
         }
-        let mut product = [[0; 8]; VECTORS];
-        for at in 0..VECTORS {
-            product[at] = lanes.store(sum[at]);
-        }
-        product[0][0] = lowest;
-        let mut carry = 0;
-        for limb in &mut product.as_flattened_mut()[..LIMBS] {
-            let total = *limb + carry;
-            (*limb, carry) = (total & MASK, total >> RADIX);
-        }
-        product
     }
 }
 
