@@ -107,6 +107,13 @@ for (const call of ['verify', 'verifyAsync']) {
     t.is(await outcome(verifier, timed), 'ERR_TOKEN_EXPIRED')
   })
 
+  test(`${call}: a schema is given a cached token’s own claims each time, never its last output`, async (t) => {
+    const validate = ({ n }) => ({ value: { n: n + 1 } })
+    const verifier = new Verifier(secret, { cache: true, schema: { '~standard': { version: 1, validate } } })
+    const counted = handMade({ n: 1 })
+    for (let round = 0; round < 3; round++) t.deepEqual((await outcome(verifier, counted)).payload, { n: 2 })
+  })
+
   test(`${call}: a cached token dies with its key, withdrawn or replaced`, async (t) => {
     const jwks = Jwks.fromPublicKey(second.publicKey)
     const ring = new KeyRing([first, second])
