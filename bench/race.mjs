@@ -62,6 +62,17 @@ export function quantile(values, share) {
 }
 
 /**
+ * The rate of `ours` over that of `theirs`, in the median round. A shared machine has fast and slow spells, and two
+ * medians can each fall in a different one, which two turns of one round seldom do.
+ */
+export function lead(ours, theirs) {
+  return quantile(
+    ours.samples.map((sample, round) => theirs.samples[round] / sample),
+    0.5,
+  )
+}
+
+/**
  * `ours`, `rivals` and `floor` map names to functions. Each does one operation for the index that it is given, and
  * throws if its result is wrong, or leaves that to its own `checkResults`, which is called off the clock. An entrant
  * that times itself is `{ time(count) }`. The parts in `floor` add up to the least that the job could cost.
@@ -85,20 +96,21 @@ export async function race({ title, ours, rivals = {}, floor = {}, target, inFli
 
   const rows = runners.map(({ name, side, samples }) => {
     const median = quantile(samples, 0.5)
-    return { name, side, median, spread: (quantile(samples, 0.75) - quantile(samples, 0.25)) / median / 2 }
+    return { name, side, samples, median, spread: (quantile(samples, 0.75) - quantile(samples, 0.25)) / median / 2 }
   })
-  const [best] = rows.filter(({ side }) => side === 'rivals').sort((a, b) => a.median - b.median)
+  const [best] = rows.filter(({ side }) => side === 'rivals').sort((a, b) => lead(rows[0], a) - lead(rows[0], b))
   const least = rows.filter(({ side }) => side === 'floor').reduce((sum, { median }) => sum + median, 0)
-  const result = { title, rows, best, least, target, ratio: best && best.median / rows[0].median }
+  const result = { title, rows, best, least, target, ratio: best && lead(rows[0], best) }
   print(result)
   return result
 }
 
 function print({ title, rows, best, least, target, ratio }) {
   console.log(`\n${title}`)
-  for (const { name, side, median, spread } of rows) {
+  for (const row of rows) {
+    const { name, side, median, spread } = row
     const figures = `${median.toFixed(2).padStart(10)} µs  ±${(spread * 100).toFixed(1).padStart(4)}%`
-    const note = side === 'ours' && best ? `${(best.median / median).toFixed(2)}× ${best.name}` : ''
+    const note = side === 'ours' && best ? `${lead(row, best).toFixed(2)}× ${best.name}` : ''
     console.log(`  ${name.padEnd(38)}${figures}  ${note}`.trimEnd())
   }
   if (least > 0)

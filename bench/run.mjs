@@ -32,7 +32,9 @@ if (unknown !== undefined) {
 if (values.quick) Object.assign(settings, { rounds: 3, sliceMilliseconds: 3, warmUpMilliseconds: 5 })
 
 console.log(`Node ${process.version}, ${cpus()[0].model}, ${availableParallelism()} cores, ${ifma}`)
-console.log('Median time for one operation, ± half the interquartile range, and our rate over the fastest rival’s.')
+console.log(
+  'Median time for one operation, ± half the interquartile range, and our rate over the fastest rival’s in the median round.',
+)
 if (values.quick) console.log('--quick only shows that the benchmark runs: its figures mean nothing.')
 
 for (const name of positionals.length > 0 ? positionals : suites) {

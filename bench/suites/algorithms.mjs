@@ -1,4 +1,4 @@
-// All 13 algorithms at three sizes of token. It ends with the table that docs/performance.md shows.
+// All 13 algorithms at three sizes of token. It ends with a table of them.
 import { Signer, Verifier } from 'ferrojwt'
 import { startFloor } from '../floor.mjs'
 import { race } from '../race.mjs'

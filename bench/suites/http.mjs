@@ -62,8 +62,8 @@ function report(title, names, rates, target) {
     const [middle, lowest, highest] = [median(own), Math.min(...own), Math.max(...own)].map(Math.round)
     console.log(`  ${names[index].padEnd(28)}${String(middle).padStart(8)}  (${lowest} to ${highest})`)
   }
-  const [ours, ...others] = rates.map(median)
-  const ratio = ours / Math.max(...others)
+  const [ours, ...others] = rates
+  const ratio = Math.min(...others.map((theirs) => median(ours.map((rate, round) => rate / theirs[round]))))
   verdict(title, `${ratio.toFixed(2)} times the best rival; target ${target}`, ratio >= target)
 }
 

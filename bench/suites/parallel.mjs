@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Signer, Verifier } from 'ferrojwt'
-import { quantile, race, verdict } from '../race.mjs'
+import { lead, quantile, race, verdict } from '../race.mjs'
 import { rivalSigners, rivalVerifiers } from '../rivals.mjs'
 import { audience, issuer, workload } from '../workload.mjs'
 
@@ -63,7 +63,7 @@ export default async function ({ quick }) {
     const rivals = await rivalVerifiers(work, { async: true })
     const title = `${alg} verify, ${inFlight} in flight`
     const { rows, best } = await race({ title, ours, rivals, inFlight, pace, target })
-    verdict(title, 'target 2× for verifyMany', best.median / rows[1].median >= 2)
+    verdict(title, 'target 2× for verifyMany', lead(rows[1], best) >= 2)
     const milliseconds = quick ? 50 : 1500
     await loopDelay('verifyAsync', ours.verifyAsync, milliseconds, inFlight)
     await loopDelay('verifyAsync, awaited in one loop', ours.verifyAsync, milliseconds, 1)

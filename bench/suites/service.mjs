@@ -1,7 +1,7 @@
 // What a service really calls, one request at a time: a provider's token, a guard, and the async calls.
 import { Signer, Verifier } from 'ferrojwt'
 import { Guard } from 'ferrojwt/http'
-import { race, verdict } from '../race.mjs'
+import { lead, race, verdict } from '../race.mjs'
 import { rivalVerifiers } from '../rivals.mjs'
 import { audience, issuer, workload } from '../workload.mjs'
 
@@ -51,7 +51,7 @@ async function signing({ alg, keys, signing }) {
       sign: signing((payload) => signer.sign(payload)),
     },
   })
-  const extra = rows[0].median / rows[1].median - 1
+  const extra = lead(rows[1], rows[0]) - 1
   verdict(title, `${(extra * 100).toFixed(1)}% over sign, of 10% allowed`, extra <= 0.1)
 }
 
