@@ -132,9 +132,9 @@ export declare class Claims<Payload = JwtPayload> {
     #private;
     /** The token's protected header. */
     readonly header: JwtHeader;
-    private constructor();
     /** All the claims. With the `schema` option, the schema's output. */
-    get payload(): Readonly<Payload>;
+    readonly payload: Readonly<Payload>;
+    private constructor();
     /** The issuer. */
     get iss(): string | undefined;
     /** The subject, as a string even where the token has a number. */

@@ -114,6 +114,19 @@ for (const call of ['verify', 'verifyAsync']) {
     for (let round = 0; round < 3; round++) t.deepEqual((await outcome(verifier, counted)).payload, { n: 2 })
   })
 
+  test(`${call}: each hit is a new, frozen Claims that equals the first`, async (t) => {
+    const verifier = new Verifier(secret, { cache: true })
+    for (const iat of [NOW, String(NOW)]) {
+      const shared = handMade({ iat, app: { roles: ['reader'] } })
+      const [first, hit] = [await outcome(verifier, shared), await outcome(verifier, shared)]
+      t.not(hit, first)
+      t.deepEqual(hit, first)
+      t.throws(() => Object.assign(hit, { payload: {} }), { instanceOf: TypeError })
+      t.throws(() => Object.assign(hit.payload, { iat: 0 }), { instanceOf: TypeError })
+      t.deepEqual(hit.payload, { iat: NOW, app: { roles: ['reader'] } })
+    }
+  })
+
   test(`${call}: a cached token dies with its key, withdrawn or replaced`, async (t) => {
     const jwks = Jwks.fromPublicKey(second.publicKey)
     const ring = new KeyRing([first, second])

@@ -39,11 +39,11 @@ const VERIFIED = Symbol('verified')
 
 const defineGetter = (Object.prototype as { __defineGetter__?: unknown }).__defineGetter__ as (
   name: string,
-  getter: () => unknown,
+  getter: (this: Claims) => unknown,
 ) => void
-let payloadOf: () => unknown
+let payloadOf: (this: Claims) => unknown
 
-/** @internal For `Rules` alone. `output` holds what a schema made of the payload. */
+/** @internal For `Rules` alone. `output` is `payload` where that is at hand: a schema's output, or frozen claims. */
 export let makeClaims: (header: JwtHeader, payload: JwtPayload, timing: Timing, output?: { value: unknown }) => Claims
 
 /** @internal Unlike `instanceof`, this cannot be fooled by an object that borrows the prototype. */
@@ -62,14 +62,17 @@ export let isClaims: (value: unknown) => value is Claims
 export class Claims<Payload = JwtPayload> {
   /** The token's protected header. */
   readonly header: JwtHeader
+  /** All the claims. With the `schema` option, the schema's output. */
+  declare readonly payload: Readonly<Payload>
   // Frozen only when some of it is handed out: most callers read a few strings.
   readonly #claims: JwtPayload
   readonly #timing: Timing
-  readonly #output: { value: unknown } | undefined
 
   static {
     makeClaims = (header, payload, timing, output) => new Claims(VERIFIED, header, payload, timing, output)
-    payloadOf = Object.getOwnPropertyDescriptor(Claims.prototype, 'payload')?.get as () => unknown
+    payloadOf = function () {
+      return deepFreeze(this.#claims)
+    }
     isClaims = (value): value is Claims => typeof value === 'object' && value !== null && #claims in value
   }
 
@@ -84,15 +87,10 @@ export class Claims<Payload = JwtPayload> {
     this.header = deepFreeze(header)
     this.#claims = claims
     this.#timing = timing
-    this.#output = output
     // A test's deep comparison sees only an object's own members. This call is quicker than `Object.defineProperty`.
-    defineGetter.call(this, 'payload', payloadOf)
+    if (output === undefined) defineGetter.call(this, 'payload', payloadOf)
+    else this.payload = output.value as Payload
     Object.freeze(this)
-  }
-
-  /** All the claims. With the `schema` option, the schema's output. */
-  get payload(): Readonly<Payload> {
-    return (this.#output === undefined ? deepFreeze(this.#claims) : this.#output.value) as Payload
   }
 
   /** The issuer. */

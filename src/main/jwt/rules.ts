@@ -46,9 +46,9 @@ export class Rules {
     }
   }
 
-  /** `earlier` is what these rules last made of the same token. Every rule runs again, and only the object is reused. */
-  judge(header: JwtHeader, payload: Record<string, unknown>, earlier?: Claims): Claims {
-    const claims = this.#judgeClaims(header, payload, earlier)
+  /** `isFrozen` says that all of `payload` is frozen already, which makes a `Claims` quicker to build. */
+  judge(header: JwtHeader, payload: Record<string, unknown>, isFrozen = false): Claims {
+    const claims = this.#judgeClaims(header, payload, isFrozen)
     if (this.#schema === undefined) return claims
     const result = validate(this.#schema, claims.payload)
     if (!isThenable(result)) return this.#withOutput(claims, result)
@@ -59,8 +59,8 @@ export class Rules {
   }
 
   /** As `judge`, and it waits for a schema that needs it. */
-  judgeAsync(header: JwtHeader, payload: Record<string, unknown>, earlier?: Claims): Claims | Promise<Claims> {
-    const claims = this.#judgeClaims(header, payload, earlier)
+  judgeAsync(header: JwtHeader, payload: Record<string, unknown>, isFrozen = false): Claims | Promise<Claims> {
+    const claims = this.#judgeClaims(header, payload, isFrozen)
     if (this.#schema === undefined) return claims
     const result = validate(this.#schema, claims.payload)
     if (!isThenable(result)) return this.#withOutput(claims, result)
@@ -75,7 +75,7 @@ export class Rules {
   }
 
   /** Who the token is for comes before time, so that "expired" is said only of a token that was once good here. */
-  #judgeClaims(header: JwtHeader, unchecked: Record<string, unknown>, earlier: Claims | undefined): Claims {
+  #judgeClaims(header: JwtHeader, unchecked: Record<string, unknown>, isFrozen: boolean): Claims {
     const payload = checkClaimTypes(unchecked)
     if (this.#type !== undefined) checkType(header, this.#type)
     if (this.#issuers !== undefined) checkAmong('iss', payload.iss, this.#issuers, unchecked)
@@ -87,8 +87,7 @@ export class Rules {
       }
     }
     if (this.#checksTime) this.#checkTime(payload, this.clock())
-    // Under a schema, `earlier` holds its output, which the checks and the schema itself must not be given.
-    const claims = earlier !== undefined && this.#schema === undefined ? earlier : makeClaims(header, payload, this)
+    const claims = makeClaims(header, payload, this, isFrozen && payload === unchecked ? { value: payload } : undefined)
     if (this.#checks !== undefined) for (const check of this.#checks) check(claims)
     return claims
   }

@@ -2,14 +2,11 @@ import { BoundedMap } from '../bounded-map'
 import { deepFreeze } from '../json/freeze'
 import type { KeyMaterial } from '../keys/material'
 import { detach } from '../token'
-import type { Claims } from './claims'
 
 /** All that is remembered of a token: that its signature holds under `key`, and what it says. Never a verdict. */
 export interface CachedToken {
   readonly payload: Record<string, unknown>
   readonly key: KeyMaterial
-  /** What it was accepted as. Making another would be a fifth of the cost of a hit. */
-  readonly claims: Claims | undefined
 }
 
 /** Bounds an entry's size. */
@@ -32,9 +29,9 @@ export class TokenCache {
   }
 
   /** The payload is frozen, since every later caller shares it. */
-  add(given: string, payload: Record<string, unknown>, key: KeyMaterial, claims: Claims): void {
+  add(given: string, payload: Record<string, unknown>, key: KeyMaterial): void {
     if (given.length > LONGEST_TOKEN) return
     const token = detach(given)
-    this.#entries.set(shelfOf(token), { token, payload: deepFreeze(payload), key, claims })
+    this.#entries.set(shelfOf(token), { token, payload: deepFreeze(payload), key })
   }
 }

@@ -63,7 +63,7 @@ export class Verification {
     const keys = selectNow(this.keys, parsed, token, this.#rules.clock)
     const cached = this.#cached(token, keys)
     const signed = cached ?? read(open(token, parsed, keys, this.#opener))
-    const claims = this.#rules.judge(parsed.header, signed.payload, cached?.claims)
+    const claims = this.#rules.judge(parsed.header, signed.payload, cached !== undefined)
     return this.#accept(claims, signed, cached ? undefined : token)
   }
 
@@ -117,7 +117,7 @@ export class Verification {
   }
 
   #judgeSoon({ header }: ParsedHeader, signed: CachedToken, fresh: string | undefined): Claims | Promise<Claims> {
-    const judged = this.#rules.judgeAsync(header, signed.payload, signed.claims)
+    const judged = this.#rules.judgeAsync(header, signed.payload, fresh === undefined)
     if (isClaims(judged)) return this.#accept(judged, signed, fresh)
     return judged.then((claims) => this.#accept(claims, signed, fresh))
   }
@@ -132,11 +132,11 @@ export class Verification {
   /** `fresh` is the token, unless it came from the cache. */
   #accept(claims: Claims, { payload, key }: CachedToken, fresh: string | undefined): Claims {
     this.#check?.(claims, key, payload)
-    if (fresh !== undefined) this.#cache?.add(fresh, payload, key, claims)
+    if (fresh !== undefined) this.#cache?.add(fresh, payload, key)
     return claims
   }
 }
 
 function read({ key, payload }: Opened<string>): CachedToken {
-  return { key, payload: parseClaims(payload), claims: undefined }
+  return { key, payload: parseClaims(payload) }
 }
