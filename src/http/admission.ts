@@ -11,30 +11,31 @@ export interface Admission {
   readonly previous?: Admission | undefined
   /** From a program's own `guard.check`, which saw less of the request than an adapter does, and perhaps another token. */
   readonly isFromCheck?: boolean
+  /** With `isFromCheck`, the guard of the last adapter that let the request pass before that. */
+  readonly adapterGuard?: Guard | undefined
 }
 
 /** Not `auth`, which other middleware also writes: only a guard can say that a request has passed. */
 const ADMISSION = Symbol('admission')
 
-const ADAPTER_GUARD = Symbol('guard')
-
-type Holder = { [ADMISSION]?: Admission; [ADAPTER_GUARD]?: Guard }
+/** One member and no more: on Node 20, each that is added to a request of Express's costs microseconds. */
+type Holder = { [ADMISSION]?: Admission }
 
 /** Notes on a request, or on a framework's context, that an adapter has let it pass. */
 export function remember(request: object, admission: Admission): void {
   const holder: Holder = request
   holder[ADMISSION] = admission
-  holder[ADAPTER_GUARD] = admission.guard
 }
 
 /** Notes a program's own `guard.check`, which must not change whose caller a route's policies are asked about. */
 export function rememberCheck(holder: Holder, { guard, request, identity, previous }: Admission): void {
-  holder[ADMISSION] = { guard, request, identity, previous, isFromCheck: true }
+  holder[ADMISSION] = { guard, request, identity, previous, isFromCheck: true, adapterGuard: adapterGuardOf(holder) }
 }
 
 /** The guard of the last adapter that let this request pass. */
 export function adapterGuardOf(request: object): Guard | undefined {
-  return (request as Holder)[ADAPTER_GUARD]
+  const last = recall(request)
+  return last?.isFromCheck ? last.adapterGuard : last?.guard
 }
 
 /** What was last noted on this request, by this adapter or another. */
