@@ -113,8 +113,8 @@ impl<const LIMBS: usize, const VECTORS: usize> Modulus<LIMBS, VECTORS> {
             let carry = (lowest + MASK) >> RADIX;
             lowest = carry + lanes.store(sum[0])[1] + lanes.store(ahead[0])[0] + high + low;
 
-            for at in 0..VECTORS {
-                sum[at] = lanes.add_low_product(sum[at], lanes.load(self.n[at]), factor);
+            for (vector, &n) in sum.iter_mut().zip(&self.n) {
+                *vector = lanes.add_low_product(*vector, lanes.load(n), factor);
             }
             for at in 0..VECTORS {
                 let dropped = lanes.shift_down(sum[at], sum.get(at + 1).copied().unwrap_or(zero));
