@@ -62,15 +62,16 @@ export function quantile(values, share) {
 }
 
 /**
- * The rate of `ours` over that of `theirs`, in the median round. A shared machine has fast and slow spells, and two
- * medians can each fall in a different one, which two turns of one round seldom do.
+ * One list of samples over another, in the median round. A shared machine has fast and slow spells, and two medians can
+ * each fall in a different one, which two turns of one round seldom do.
  */
-export function lead(ours, theirs) {
-  return quantile(
-    ours.samples.map((sample, round) => theirs.samples[round] / sample),
-    0.5,
-  )
+export function medianRatio(above, below) {
+  const ratios = above.map((sample, round) => sample / below[round])
+  return quantile(ratios, 0.5)
 }
+
+/** The rate of one row of a race over that of another. */
+export const lead = (ours, theirs) => medianRatio(theirs.samples, ours.samples)
 
 /**
  * `ours`, `rivals` and `floor` map names to functions. Each does one operation for the index that it is given, and

@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { Accounts, hashPassword } from 'ferrojwt/accounts'
 import { audience, cheap, formOf, issuer, keys, openStore, password, runSql } from '../../testbed/accounts.mjs'
 import { hasPostgres, startPostgres } from '../../testbed/postgres.mjs'
-import { quantile, race, verdict } from '../race.mjs'
+import { lead, quantile, race, verdict } from '../race.mjs'
 
 const number = (count) => count.toLocaleString('en-US')
 
@@ -45,7 +45,7 @@ async function growth(name, newDatabase, quick) {
   const large = await populate(await newDatabase(), many, sample)
   const ours = { [`${number(few)} users`]: small.getUser, [`${number(many)} users`]: large.getUser }
   const { rows } = await race({ title: `getUser on ${name}, ES256`, ours })
-  const ratio = rows[1].median / rows[0].median
+  const ratio = lead(rows[0], rows[1])
   verdict(name, `ten times the users take ${ratio.toFixed(2)}× as long, of 1.25× allowed`, ratio <= 1.25)
   await Promise.all([small.close(), large.close()])
 }

@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { JwtBuilder, KeyPair } from 'ferrojwt'
 import { load } from '../http/load.mjs'
-import { quantile, verdict } from '../race.mjs'
+import { medianRatio, quantile, verdict } from '../race.mjs'
 
 /** `targets` has the ratio to reach for each number of connections. */
 const CONTESTS = [
@@ -63,7 +63,7 @@ function report(title, names, rates, target) {
     console.log(`  ${names[index].padEnd(28)}${String(middle).padStart(8)}  (${lowest} to ${highest})`)
   }
   const [ours, ...others] = rates
-  const ratio = Math.min(...others.map((theirs) => median(ours.map((rate, round) => rate / theirs[round]))))
+  const ratio = Math.min(...others.map((theirs) => medianRatio(ours, theirs)))
   verdict(title, `${ratio.toFixed(2)} times the best rival; target ${target}`, ratio >= target)
 }
 
